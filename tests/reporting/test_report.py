@@ -1,0 +1,82 @@
+import base64
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+from made_up_runs import MadeUpStore, costing, frames_of, run
+
+from vi_bench.reporting import gallery
+from vi_bench.reporting.report import write_report
+
+ODD = '=<i>a_b</i> & "c" 5% $\''
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_an_unfinished_sweep_with_odd_names_then_a_filtered_report_in_its_place(tmp_path):
+    runs = [costing(5 * n, name, ODD, settings={"n": n}) for name in ("zeng2", ODD) for n in (2, 4)]
+    runs += [run("zeng2", ODD, 1, [], settings={"n": 2}, message=ODD)]
+    store = MadeUpStore(runs, tmp_path, cells=8, asks=ODD)
+    path = write_report(store, ODD)
+    page = Page(path)
+    assert path.parent.parent == tmp_path
+    assert "i" not in {tag for tag, _ in page.tags}
+    assert f"{ODD} (n=4)" in page.text
+    assert "unfinished: 5 of its 8 runs" in page.text
+    assert "1 of 6 pairs have no run" in page.text
+    assert "vi-bench run made_up" in page.text
+    assert pd.read_csv(path.parent / "tables/failures.csv")["reason"].tolist() == [f"'{ODD}"]
+
+    embedded = [
+        attrs["src"].removeprefix("data:image/png;base64,") for _, attrs in page.tags if "src" in attrs
+    ]
+    assert len(embedded) == 8
+    assert set(map(base64.b64decode, embedded)) == {
+        png.read_bytes() for png in path.parent.glob("figures/*.png")
+    }
+    anchors = {f"#{attrs.get('id')}" for _, attrs in page.tags}
+    links = [attrs["href"] for tag, attrs in page.tags if tag == "a"]
+    assert all(link in anchors or (path.parent / link).is_file() for link in links)
+
+    write_report(store, ODD, problems=[f"{ODD} (n=4)"], algorithms=["zeng2"])
+    assert "filtered to 1 of the experiment's 5 runs" in Page(path).text
+    assert sorted(pdf.stem for pdf in path.parent.glob("figures/*.pdf")) == [
+        "convergence-iteration-1",
+        "convergence-n_evals-1",
+        "convergence-time-1",
+        "profile-data-1",
+    ]
+
+
+@pytest.mark.parametrize(
+    "runs",
+    [
+        [run(name, trace=[], tol=tol) for name in "ab" for tol in (1e-3, 1e-6)],
+        [run("a", trace=[(0, 0.0)]), run("b", seed=1, trace=[(1, float("inf")), (2, 1e308)])],
+    ],
+    ids=["all crashed", "extreme errors and no shared instance"],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_with_little_to_show_still_reports_every_run(tmp_path, runs):
+    write_report(MadeUpStore(runs), "made_up", tmp_path)
+    assert pd.read_csv(tmp_path / "tables/by_case.csv")["runs"].sum() == len(runs)
+
+
+def test_caps_are_announced_and_leave_no_problem_out():
+    runs = [run(settings={"n": n, "k": k}) for n in range(1, 15) for k in range(3)] + [run(problem="z")]
+    convergence, _, scaling = gallery.sections(frames_of(*runs))
+    assert convergence.notes[0].startswith("Curves are drawn for 36 of the 43 cases.")
+    assert len(convergence.plates) == 9
+    assert convergence.plates[2].draw().axes[-1].get_title() == "z"
+    assert scaling.notes[0].startswith("For problem.k, 12 of 14 panels are drawn.")

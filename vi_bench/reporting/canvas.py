@@ -1,0 +1,172 @@
+"""Page sizes, fonts, panels, legends and files: what all figures share."""
+
+import io
+import math
+import os
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import matplotlib.style
+import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from vi_bench.reporting.styles import Style
+
+ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4  # inches
+MAX_PANELS = 12
+FORMATS = ("pdf", "png")
+LETTER, LINE = 0.056, 0.135  # The mean width of a letter and the height of a line of text, in inches.
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+THEME = sns.axes_style("ticks") | {
+    "font.family": "DejaVu Sans",  # It comes with matplotlib, so figures are the same everywhere.
+    "font.size": 7,
+    "axes.titlesize": 7,
+    "axes.titlepad": 4,
+    "axes.labelsize": 7.5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "pdf.fonttype": 42,  # Embedded TrueType: journals refuse Type 3.
+    "savefig.dpi": 200,
+    "text.parse_math": False,  # A $ in a name is a dollar sign.
+}
+del THEME["image.cmap"]
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Our settings in place of the user's own, for as long as a figure is built or saved."""
+    with matplotlib.style.context(["default", THEME]):
+        yield
+
+
+def line_options(style: Style) -> dict[str, Any]:
+    """Keywords for `Axes.plot`."""
+    shape, filled = style.marker
+    return {
+        "color": style.color,
+        "linestyle": (0, style.dashes) if style.dashes else "-",
+        "linewidth": 1.0,
+        "marker": shape,
+        "markersize": {"*": 5.5, "D": 3.0, "s": 3.2, "o": 3.5}.get(shape, 4.0),
+        "markerfacecolor": style.color if filled else "white",
+        "markeredgewidth": 0.4 if filled else 0.7,
+    }
+
+
+def legend_of(styles: Mapping[str, Style]) -> dict[str, Artist]:
+    return {name: Line2D([], [], **line_options(style)) for name, style in styles.items()}
+
+
+def panels(
+    titles: Sequence[str], xlabel: str, ylabel: str, legend: Mapping[str, Artist], aspect: float = 0.85
+) -> tuple[Figure, list[Axes]]:
+    """A figure one or two columns wide, with a panel per title and the legend below.
+
+    Margins are worked out here since matplotlib's layout engines double the time of a report.
+    """
+    if len(titles) > MAX_PANELS:
+        raise ValueError(
+            f"{len(titles)} panels do not fit in a figure. Filter the runs down to {MAX_PANELS}."
+        )
+    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
+    width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
+    left, gap, right = 0.58, 0.44, 0.12
+    panel_width = (width - left - right - gap * (columns - 1)) / columns
+    panel_height = aspect * (panel_width if aspect == 1 else min(panel_width, 2.3))
+
+    wrapped = [_wrap(title, panel_width + 0.2) for title in titles]
+    above = 0.08 + LINE * max(title.count("\n") + 1 for title in wrapped)
+    names = [_wrap(name, width - 0.7) for name in legend]
+    entry_width = 0.62 + LETTER * max(len(line) for name in names for line in name.split("\n"))
+    legend_columns = max(1, min(len(names), int(width / entry_width)))
+    legend_lines = math.ceil(sum(name.count("\n") + 1 for name in names) / legend_columns)
+    row_height = above + panel_height + 0.24
+    height = rows * row_height + 0.3 + legend_lines * LINE * 1.08
+
+    figure = Figure(figsize=(width, height))
+    axes = []
+    for index, title in enumerate(wrapped):
+        row, column = divmod(index, columns)
+        x, y = left + column * (panel_width + gap), height - row * row_height - above - panel_height
+        panel = figure.add_axes((x / width, y / height, panel_width / width, panel_height / height))
+        panel.set_title(title, y=1)
+        panel.set_xlabel(xlabel if index + columns >= len(titles) else "", labelpad=2)
+        panel.set_ylabel(ylabel if column == 0 else "", labelpad=2)
+        axes.append(panel)
+    box = figure.legend(
+        list(legend.values()),
+        ["name"] * len(names),  # Older matplotlib drops entries that start with an underscore.
+        loc="lower center",
+        ncols=legend_columns,
+        frameon=False,
+        handlelength=3.8,
+        columnspacing=1.2,
+        labelspacing=0.4,
+        borderaxespad=0.1,
+    )
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(name)
+    return figure, axes
+
+
+def _wrap(text: str, inches: float) -> str:
+    return textwrap.fill(text, int(inches / LETTER), break_on_hyphens=False)
+
+
+def power_text(value: float, _position: int | None = None) -> str:
+    """A round number as short text, with large and small powers of ten as such."""
+    exponent = round(math.log10(value)) if value > 0 else 0
+    if abs(exponent) > 2 and math.isclose(value, 10.0**exponent):
+        return "10" + str(exponent).translate(SUPERSCRIPTS)
+    return f"{value:g}"
+
+
+def log_axis(panel: Axes, which: Literal["x", "y"], low: float, high: float) -> list[float]:
+    """Make an axis logarithmic from `low` to `high`. Returns its few round ticks."""
+    exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for leads in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]):
+        ticks = [tick for e in exponents for lead in leads if low <= (tick := float(f"{lead}e{e}")) <= high]
+        if len(ticks) >= 3:
+            break
+    if len(ticks) > 6:
+        stride = math.ceil(len(ticks) / 6)
+        ticks = [tick for tick in ticks if round(math.log10(tick)) % stride == 0]
+    panel.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis = panel.xaxis if which == "x" else panel.yaxis
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_major_formatter(FuncFormatter(power_text))
+    axis.set_minor_locator(NullLocator())
+    return ticks
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with theme(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The figure shows a box for it.
+        # Without a date, the same runs give the same bytes.
+        figure.savefig(buffer, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, stem: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> list[Path]:
+    """Write `stem`.pdf, with embedded fonts, and `stem`.png. Returns their paths."""
+    Path(stem).parent.mkdir(parents=True, exist_ok=True)
+    paths = [Path(f"{os.fspath(stem)}.{kind}") for kind in formats]
+    for path, kind in zip(paths, formats, strict=True):
+        path.write_bytes(render(figure, kind))
+    return paths

@@ -1,0 +1,126 @@
+"""The statistics behind every figure and table. A failure's cost is infinite unless it is charged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vi_bench.reporting.frames import COSTS, Frames
+
+INSTANCE = ["case", "seed"]
+SHIFTS = {"n_evals": 10.0, "time": 0.01}
+# A run that starts at a solution costs nothing, and no ratio can be taken with that.
+SMALLEST = {"n_evals": 1.0, "time": 1e-6, "iteration": 1.0}
+
+
+def cost_column(cost: str) -> int:
+    if cost not in COSTS:
+        raise ValueError(f"cost must be one of {', '.join(COSTS)}, not {cost!r}.")
+    return list(COSTS).index(cost)
+
+
+def first_crossings(frames: Frames, tolerance: float | None = None) -> pd.DataFrame:
+    """Each run's n_evals, time and iteration when its error first fell below `tolerance`; inf if never.
+
+    None means the run's own tolerance, which only a solved run has met. An instance on which a run was
+    stopped at a looser tolerance than the one asked for is left out, for all variants alike.
+    """
+    runs = frames.runs
+    if tolerance is not None:
+        runs = runs[runs.groupby(INSTANCE)["tolerance"].transform("max") <= tolerance]
+    costs = np.full((len(runs), len(COSTS)), np.inf)
+    for row, (run_id, own, solved) in enumerate(runs[["run_id", "tolerance", "solved"]].to_numpy()):
+        level = own if tolerance is None else tolerance
+        if solved or level > own:
+            records = frames.records[run_id]
+            crossed = records[records[:, -1] < level]
+            if len(crossed):
+                costs[row] = crossed[0, :-1]
+    names = runs[["run_id", "case", "seed", "variant", "n"]]
+    return names.assign(**dict(zip(COSTS, costs.T, strict=True)))
+
+
+def profile_tolerances(frames: Frames) -> list[float | None]:
+    """Two powers of ten above the usual tolerance, where crossings are exact, then the runs' own."""
+    usual = float(frames.runs["tolerance"].quantile(0.5, interpolation="higher")) or 1e-9
+    exponent = int(np.ceil(np.log10(usual) - 1e-9))
+    step = max(1, round(-exponent / 3))
+    looser = [float(f"1e{exponent + k * step}") for k in (2, 1)]
+    loosest = frames.runs.groupby(INSTANCE)["tolerance"].max()
+    return [*(level for level in looser if (loosest <= level).any()), None]
+
+
+def shared(runs: pd.DataFrame) -> pd.Series:
+    """A mask of the runs on instances that every variant in `runs` has run."""
+    return runs.groupby(INSTANCE)["variant"].transform("nunique") == runs["variant"].nunique()
+
+
+@dataclass(frozen=True)
+class Group:
+    """Variants that can be compared, on the instances that all of them have run."""
+
+    frames: Frames
+    instances: int
+    left_out: int  # Instances that only some of them have run.
+
+
+def comparable_groups(frames: Frames) -> list[Group]:
+    """A group for each set of variants that met on some case, the largest first. A full sweep has one."""
+    runs = frames.runs
+    lineups = dict.fromkeys(
+        frozenset(variants) for _, variants in runs.groupby("case", sort=False)["variant"]
+    )
+    groups = []
+    for lineup in lineups:
+        theirs = runs[runs["variant"].isin(lineup)]
+        complete = theirs[shared(theirs)]
+        if len(complete):
+            instances = complete.groupby(INSTANCE).ngroups
+            left_out = theirs.groupby(INSTANCE).ngroups - instances
+            groups.append(Group(frames.where(runs["run_id"].isin(complete["run_id"])), instances, left_out))
+    return sorted(groups, key=lambda group: (len(group.frames.variants) == 1, -len(group.frames.runs)))
+
+
+def cost_matrix(frames: Frames, cost: str, tolerance: float | None = None) -> pd.DataFrame:
+    """First crossings with a column per variant and a row per instance that all of them have run."""
+    cost_column(cost)
+    matrix = first_crossings(frames, tolerance).pivot(index=INSTANCE, columns="variant", values=cost)
+    return matrix.reindex(columns=frames.variants).dropna()
+
+
+def performance_ratios(frames: Frames, cost: str = "n_evals", tolerance: float | None = None) -> pd.DataFrame:
+    """Dolan and Moré's ratios: each cost over the least on its instance. Where all failed, all are inf."""
+    matrix = cost_matrix(frames, cost, tolerance).clip(lower=SMALLEST[cost])
+    return matrix.div(matrix.min(axis=1), axis=0).fillna(np.inf)
+
+
+def simplex_gradients(frames: Frames, tolerance: float | None = None) -> pd.DataFrame:
+    """Moré and Wild's unit for data profiles: evaluations over n + 1."""
+    matrix = cost_matrix(frames, "n_evals", tolerance).clip(lower=SMALLEST["n_evals"])
+    dimension = frames.runs.groupby(INSTANCE)["n"].max().reindex(matrix.index)
+    return matrix.div(dimension + 1, axis=0).fillna(np.inf)
+
+
+def charged(frames: Frames, crossings: pd.DataFrame, cost: str) -> pd.Series:
+    """Costs with each failure charged its budget or, lacking one, twice the experiment's longest run."""
+    budget = frames.runs[{"n_evals": "max_evals", "time": "time_limit"}[cost]].astype(float)
+    budget = budget.where(np.isfinite(budget), 2 * frames.longest[cost])
+    return crossings[cost].where(np.isfinite(crossings[cost]), budget)
+
+
+def shifted_geometric_mean(values: pd.Series, shift: float) -> float:
+    return float(np.exp(np.log(values + shift).mean()) - shift)
+
+
+def quartiles(values: np.ndarray) -> np.ndarray:
+    """Lower quartile, median and upper quartile along axis 0, rounded outwards so that inf does no harm."""
+    ordered = np.sort(values, axis=0)
+    last = len(ordered) - 1
+    median = ordered[last // 2] / 2 + ordered[(last + 1) // 2] / 2
+    return np.array([ordered[last // 4], median, ordered[last - last // 4]])
+
+
+def best_errors(records: np.ndarray, cost: str, budgets: np.ndarray) -> np.ndarray:
+    """A run's best error within each budget: inf before its first point, and its last for ever after."""
+    seen = np.searchsorted(records[:, cost_column(cost)], budgets, side="right")
+    return np.append(np.inf, records[:, -1])[seen]

@@ -1,0 +1,232 @@
+"""Convergence curves, profiles and scaling plots. Each function draws one figure."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from vi_bench.reporting import costs
+from vi_bench.reporting.canvas import legend_of, line_options, log_axis, panels, power_text, theme
+from vi_bench.reporting.frames import COSTS, TOTALS, Frames
+from vi_bench.reporting.labels import is_number
+from vi_bench.reporting.styles import Style
+
+CURVE_POINTS = 160
+GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
+
+
+@theme()
+def convergence(frames: Frames, cost: str = "n_evals") -> Figure:
+    """Median and quartiles of the best error against "n_evals", "time" or "iteration", a panel per case."""
+    costs.cost_column(cost)
+    figure, axes = panels(frames.cases, COSTS[cost], "best error so far", _legend(frames))
+    for panel, (_, runs) in zip(axes, frames.runs.groupby("case", sort=False), strict=True):
+        _draw_curves(panel, frames, runs, cost)
+    return figure
+
+
+def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> None:
+    column, smallest = costs.cost_column(cost), costs.SMALLEST[cost]
+    spent = np.concatenate([frames.records[run_id][:, column] for run_id in runs["run_id"]])
+    start = max(smallest, spent[spent > 0].min()) if cost == "time" and spent.any() else smallest
+    curves, absent = {}, []
+    for variant, seeds in runs.groupby("variant", sort=False):
+        records = [frames.records[run_id] for run_id in seeds["run_id"]]
+        end = max(start, seeds[TOTALS[cost]].fillna(0).max(), *(r[:, column].max(initial=0) for r in records))
+        budgets = np.geomspace(start, end, CURVE_POINTS)
+        errors = costs.quartiles(np.array([costs.best_errors(r, cost, budgets) for r in records]))
+        if np.isfinite(errors[1]).any():
+            curves[variant] = budgets, errors
+        else:
+            absent.append(variant)
+    if absent:
+        note = absent[0] if len(absent) == 1 and len(absent[0]) < 24 else f"{len(absent)} of the variants"
+        panel.text(0.02, 0.02, f"no curve: {note}", transform=panel.transAxes, fontsize=6, color="0.3")
+    if not curves:
+        panel.set(xticks=[], yticks=[])
+        return
+
+    tolerance = float(runs["tolerance"].median())
+    medians = np.concatenate([errors[1] for _, errors in curves.values()])
+    medians = medians[np.isfinite(medians)]
+    # Exact answers and runs that go on past the tolerance would squeeze the part that matters.
+    floor = tolerance / 100 if tolerance else max(medians.min(), 1e-17)
+    top = min(max(medians.max(), 100 * floor), 1e100)
+    log_axis(panel, "x", start / 1.2, 1.3 * max(2 * start, *(budgets[-1] for budgets, _ in curves.values())))
+    log_axis(panel, "y", floor / 3, top * 3)
+    panel.axhline(tolerance, **GUIDE)
+    for index, (variant, (budgets, errors)) in enumerate(curves.items()):
+        style = frames.styles[variant]
+        low, median, high = np.clip(errors, floor, top * 10)
+        known = np.isfinite(errors[1])
+        _band(panel, budgets[known], low[known], high[known], style, len(curves))
+        line = np.column_stack([budgets, median])[known]
+        panel.plot(*line.T, markevery=_marks(panel, line, index, len(curves)), **line_options(style))
+
+
+def _legend(frames: Frames) -> dict:
+    return legend_of({variant: frames.styles[variant] for variant in frames.variants})
+
+
+def _band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
+    panel.fill_between(x, low, high, color=style.color, alpha=0.18 if lines <= 6 else 0.09, linewidth=0)
+
+
+def _marks(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
+    """Where to put markers: evenly along the line and at its end, staggered so that equal lines all show."""
+    on_panel = (panel.transScale + panel.transLimits).transform(line)
+    length = np.append(0, np.hypot(*np.diff(on_panel, axis=0).T).cumsum())
+    spacing = 0.3 if lines <= 6 else 0.5
+    stops = np.arange(spacing * (index + 0.5) / lines, length[-1], spacing)
+    return [*np.searchsorted(length, stops).tolist(), len(line) - 1]
+
+
+def performance_profile(
+    frames: Frames, cost: str = "n_evals", tolerances: Sequence[float | None] | None = None
+) -> Figure:
+    """Dolan-Moré profiles on the instances that all variants have run, a panel per tolerance.
+
+    A tolerance of None is each run's own.
+    """
+    costs.cost_column(cost)
+    xlabel = f"{COSTS[cost].removesuffix(' (s)')} / the best variant's"
+    return _profiles(frames, lambda level: costs.performance_ratios(frames, cost, level), tolerances, xlabel)
+
+
+def data_profile(frames: Frames, tolerances: Sequence[float | None] | None = None) -> Figure:
+    """The share of instances solved within k (n + 1) evaluations; otherwise like `performance_profile`."""
+    xlabel = "F evaluations / (n + 1)"
+    return _profiles(frames, lambda level: costs.simplex_gradients(frames, level), tolerances, xlabel)
+
+
+@theme()
+def _profiles(
+    frames: Frames,
+    measure: Callable[[float | None], pd.DataFrame],
+    tolerances: Sequence[float | None] | None,
+    xlabel: str,
+) -> Figure:
+    complete = costs.shared(frames.runs)
+    if not complete.any():
+        raise ValueError("No instance was run by all of these variants. Profile each of `comparable_groups`.")
+    levels = tolerances or costs.profile_tolerances(frames.where(complete))
+    matrices = [measure(level) for level in levels]
+    own = frames.runs.loc[complete, "tolerance"].unique()
+    titles = []
+    for level, matrix in zip(levels, matrices, strict=True):
+        if matrix.empty:
+            raise ValueError(f"The runs were stopped before an error of {level:g}, so it cannot be profiled.")
+        shown = own[0] if level is None and len(own) == 1 else level
+        goal = "own tolerance" if shown is None else f"error < {power_text(shown)}"
+        titles.append(f"{goal}, {len(matrix)} instance{'s' * (len(matrix) != 1)}")
+
+    figure, axes = panels(titles, xlabel, "share of instances solved", _legend(frames), aspect=1)
+    values = np.concatenate([matrix.to_numpy().ravel() for matrix in matrices])
+    values = values[np.isfinite(values)]
+    low = values.min(initial=1.0)
+    high = 1.5 * values.max(initial=2.0)
+    for panel, matrix in zip(axes, matrices, strict=True):
+        log_axis(panel, "x", low / 1.1, high * 1.1)
+        panel.set_ylim(-0.03, 1.03)
+        for index, variant in enumerate(matrix):
+            ordered = np.sort(matrix[variant].to_numpy())
+            x = np.union1d(ordered[np.isfinite(ordered)], np.geomspace(low, high, 60))
+            line = np.column_stack([x, np.searchsorted(ordered, x, side="right") / len(ordered)])
+            marks = _marks(panel, line, index, matrix.shape[1])
+            panel.plot(
+                *line.T, drawstyle="steps-post", markevery=marks, **line_options(frames.styles[variant])
+            )
+    return figure
+
+
+def varied_settings(frames: Frames) -> list[str]:
+    """The columns of `runs`, such as "problem.n", that `scaling` can plot against."""
+    labels = [frames.case_labels[case] for case in frames.cases]
+    labels += [frames.variant_labels[variant] for variant in frames.variants]
+    columns = dict.fromkeys(column for label in labels for column, _ in label.settings)
+    return [column for column in columns if len(scaling_points(frames, column))]
+
+
+def scaling_points(frames: Frames, setting: str) -> pd.DataFrame:
+    """Per run, its `panel`, its `line` and its `x` in a scaling plot; x is NaN for a variant without it."""
+    runs = frames.runs
+    x = runs[setting].astype(object).map(lambda value: value if is_number(value) else np.nan).astype(float)
+    points = pd.DataFrame({"panel": runs["case"], "line": runs["variant"], "x": x.where(np.isfinite(x))})
+    if setting.startswith("algorithm."):
+        lines = {name: str(label.without(setting)) for name, label in frames.variant_labels.items()}
+        points["line"] = runs["variant"].map(lines).where(points["x"].notna(), runs["variant"])
+    else:
+        cases = {name: str(label.without(setting)) for name, label in frames.case_labels.items()}
+        points = points.assign(panel=runs["case"].map(cases)).dropna()
+    values = points.groupby(["panel", "line"])["x"].transform("nunique")
+    if setting.startswith("algorithm."):
+        points.loc[values < 2, "x"] = np.nan
+        points.loc[values < 2, "line"] = runs["variant"]
+    return points[values.groupby(points["panel"]).transform("max") > 1]
+
+
+@theme()
+def scaling(frames: Frames, setting: str, cost: str = "n_evals") -> Figure:
+    """Median cost against a varied setting such as "problem.n", "algorithm.eta" or "tol".
+
+    Every other setting gets its own panel or line. A variant that does not vary the setting is a level line.
+    """
+    costs.cost_column(cost)
+    if setting not in frames.runs or (points := scaling_points(frames, setting)).empty:
+        choices = ", ".join(varied_settings(frames)) or "none"
+        raise ValueError(f"{setting!r} is not a number that these runs vary. They vary: {choices}.")
+    crossings = costs.first_crossings(frames)
+    points = points.assign(
+        cost=crossings[cost].clip(lower=costs.SMALLEST[cost]), variant=crossings["variant"]
+    )
+    styles = _line_styles(frames, points)
+    titles = list(points["panel"].unique())
+    ylabel = f"{COSTS[cost]} to solve"
+    figure, axes = panels(titles, setting.split(".", 1)[-1], ylabel, legend_of(styles))
+    for panel, (_, rows) in zip(axes, points.groupby("panel", sort=False), strict=True):
+        _draw_scaling(panel, rows, styles)
+    return figure
+
+
+def _line_styles(frames: Frames, points: pd.DataFrame) -> dict[str, Style]:
+    """A line through several variants looks like the one of them that is styled as its algorithm."""
+    rank = {variant: index for index, variant in enumerate(frames.styles)}
+    ordered = points.sort_values("variant", key=lambda variants: variants.map(rank))
+    return {
+        line: frames.styles[max(variants.unique(), key=lambda variant: variant in frames.namesakes)]
+        for line, variants in ordered.groupby("line", sort=False)["variant"]
+    }
+
+
+def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> None:
+    xs = np.unique(rows["x"].dropna())
+    if xs[0] > 0 and xs[-1] >= 10 * xs[0]:
+        margin = (xs[-1] / xs[0]) ** 0.06
+        log_axis(panel, "x", xs[0] / margin, xs[-1] * margin)
+    places = np.log(xs) if panel.get_xscale() == "log" else xs
+    if np.diff(places).min() > 0.12 * np.ptp(places):  # There is room to name each value.
+        panel.xaxis.set_major_locator(FixedLocator(xs.tolist()))
+        panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: power_text(float(f"{x:.4g}"))))
+        panel.xaxis.set_minor_locator(NullLocator())
+
+    solved = rows["cost"][np.isfinite(rows["cost"])]
+    low, high = (solved.min() / 1.5, solved.max() * 1.5) if len(solved) else (1.0, 10.0)
+    shelf = high * (high / low) ** 0.09  # Failures sit above every cost, where they cannot pass for one.
+    ticks = log_axis(panel, "y", low, high)
+    if len(solved) < len(rows):
+        ticks = ticks if len(solved) else []
+        panel.set_ylim(low, shelf * (high / low) ** 0.06)
+        panel.set_yticks([*ticks, shelf], [*map(power_text, ticks), "failed"])
+        panel.axhline(high, **GUIDE)
+
+    lines = rows.groupby("line", sort=False)
+    for name, line in lines:
+        spread = {x: costs.quartiles(at.to_numpy()) for x, at in line.groupby("x")["cost"]}
+        spread = spread or dict.fromkeys(xs, costs.quartiles(line["cost"].to_numpy()))
+        x, (lower, median, upper) = np.array(list(spread)), np.minimum(list(spread.values()), shelf).T
+        _band(panel, x, lower, upper, styles[name], lines.ngroups)
+        panel.plot(x, median, **line_options(styles[name]))

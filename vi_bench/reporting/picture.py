@@ -1,0 +1,154 @@
+"""A cutting plane method at work on a two-dimensional problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon
+from scipy.spatial import ConvexHull, QhullError
+
+from vi_bench.reporting.canvas import panels, theme
+from vi_bench.reporting.frames import Frames
+
+MAX_CUTS, NUMBERED_CENTERS, MAX_GRID_LINES = 10, 4, 70
+WIDTHS = {"drawing_cuts": 5, "drawing_centers": 3, "drawing_vertices": 3, "drawing_grid": 5}
+
+SET: dict[str, Any] = {"facecolor": "0.95", "edgecolor": "black", "linewidth": 0.9}
+POLYTOPE: dict[str, Any] = {"facecolor": "#56B4E940", "edgecolor": "#0072B2", "linewidth": 1.1}
+CUT: dict[str, Any] = {"color": "#D55E00", "linewidth": 0.7, "linestyle": (0, (4, 1.5))}
+GRID: dict[str, Any] = {"color": "0.65", "linewidth": 0.3}
+CENTER: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 2.2, "linestyle": "none"}
+STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 8,
+    "mfc": "white",
+    "mec": "black",
+    "mew": 0.6,
+    "ls": "none",
+}
+
+
+@theme()
+def picture(frames: Frames, polytopes: Sequence[int] | None = None) -> Figure:
+    """X, the field, C_j, cuts and centres of the first run that has a drawing, a panel per polytope.
+
+    `polytopes` are the indices j to show. By default they are the first, the last stored and one between.
+    """
+    runs = frames.runs[frames.runs["n"] == 2]
+    run_id = next((run_id for run_id in runs["run_id"] if has_picture(frames, run_id)), None)
+    if run_id is None:
+        raise ValueError(
+            "Only a cutting plane method on a problem with n = 2 leaves a drawing, and none is here."
+        )
+    scene = {key: np.empty((0, width)) for key, width in WIDTHS.items()}
+    scene |= frames.stored[run_id].arrays(*WIDTHS, "scene_view", "scene_outline", "scene_field", "best_x")
+
+    stored = [int(j) for j in np.unique(scene["drawing_centers"][:, 0])]
+    shown = list(polytopes or _telling(scene, stored))
+    if not set(shown) <= set(stored):
+        raise ValueError(f"The drawing holds the polytopes {stored}, not {shown}.")
+    titles = [f"polytope {j}" if len(_rows(scene, "vertices", j)) else "cuts on X" for j in shown]
+    figure, axes = panels(titles, "x₁", "x₂", _legend(scene), aspect=1)
+    for panel, j in zip(axes, shown, strict=True):
+        _draw(panel, scene, j)
+    return figure
+
+
+def has_picture(frames: Frames, run_id: str) -> bool:
+    arrays = frames.stored[run_id].arrays("scene_view", "drawing_centers")
+    return len(arrays) == 2 and len(arrays["drawing_centers"]) > 0
+
+
+def _rows(scene: Mapping[str, np.ndarray], kind: str, j: int) -> np.ndarray:
+    rows = scene[f"drawing_{kind}"]
+    return rows[rows[:, 0] == j, 1:]
+
+
+def _telling(scene: Mapping[str, np.ndarray], stored: list[int]) -> list[int]:
+    """Up to three polytopes, from those with a cut and a grid coarse enough to see."""
+    good = [j for j in stored if len(_rows(scene, "cuts", j))] or stored
+    good = [j for j in good if _grid_lines(scene, j)] or good
+    return sorted({good[0], good[len(good) // 3], good[-1]})
+
+
+def _legend(scene: Mapping[str, np.ndarray]) -> dict[str, Artist]:
+    legend: dict[str, Artist] = {"X": Patch(**SET)}
+    if len(scene["drawing_vertices"]):
+        legend["polytope Cⱼ"] = Patch(**POLYTOPE)
+    if len(scene["drawing_grid"]):
+        legend["grid"] = Line2D([], [], **GRID)
+    return legend | {
+        "direction of −F": Line2D([], [], color="0.5", linewidth=0.6, marker=">", markersize=2.5),
+        "cuts": Line2D([], [], **CUT),
+        "centres": Line2D([], [], **CENTER),
+        "best point": Line2D([], [], **STAR),
+    }
+
+
+def _hull(points: np.ndarray) -> np.ndarray:
+    try:
+        return points[ConvexHull(points).vertices]
+    except QhullError:  # A point or a segment.
+        return points
+
+
+def _grid_lines(scene: Mapping[str, np.ndarray], j: int) -> list[list[tuple[float, float]]]:
+    (left, bottom), (right, top) = view = scene["scene_view"]
+    for row in _rows(scene, "grid", j)[:1]:
+        origin, cell = row[:2], row[2:]
+        if (cell * MAX_GRID_LINES >= view[1] - view[0]).all():
+            first, last = np.ceil((view - origin) / cell)
+            xs, ys = (origin[k] + cell[k] * np.arange(first[k], last[k]) for k in (0, 1))
+            return [[(x, bottom), (x, top)] for x in xs] + [[(left, y), (right, y)] for y in ys]
+    return []
+
+
+def cut_polygon(polygon: np.ndarray, point: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The part of a convex polygon with normal'(y - point) <= 0, and the ends of its new edge."""
+    heights = (polygon - point) @ normal
+    kept, chord = [], []
+    for a, b, at_a, at_b in zip(polygon, np.roll(polygon, -1, 0), heights, np.roll(heights, -1), strict=True):
+        if at_a <= 0:
+            kept.append(a)
+        if (at_a <= 0) != (at_b <= 0):
+            chord.append(a + (b - a) * at_a / (at_a - at_b))
+            kept.append(chord[-1])
+    return np.reshape(kept, (-1, 2)), np.reshape(chord, (-1, 2))
+
+
+def _draw(panel: Axes, scene: Mapping[str, np.ndarray], j: int) -> None:
+    view = scene["scene_view"]
+    panel.set(xlim=view[:, 0], ylim=view[:, 1])
+    panel.locator_params(nbins=4)
+    region = _hull(scene["scene_outline"])
+    panel.add_patch(Polygon(region, zorder=0, **SET))
+    panel.add_collection(LineCollection(_grid_lines(scene, j), zorder=1, **GRID), autolim=False)
+    if len(vertices := _rows(scene, "vertices", j)):
+        region = _hull(vertices)
+        panel.add_patch(Polygon(region, zorder=2, **POLYTOPE))
+
+    field = scene["scene_field"]
+    size = np.hypot(*field[:, 2:].T)
+    if size.any():
+        feet, arrows = field[size > 0, :2], -field[size > 0, 2:] / size[size > 0, None]
+        panel.quiver(
+            *feet.T, *arrows.T, color="0.5", pivot="mid", scale=22, width=0.004, headwidth=4, zorder=3
+        )
+
+    for cut in _rows(scene, "cuts", j)[:MAX_CUTS]:
+        region, chord = cut_polygon(region, cut[:2], cut[2:])
+        panel.plot(*chord.T, zorder=4, **CUT)
+    centers = _rows(scene, "centers", j)[:MAX_CUTS]
+    panel.plot(*centers.T, zorder=6, **CENTER)
+    numbered: list[np.ndarray] = []
+    for k, center in enumerate(centers[:NUMBERED_CENTERS]):
+        if all(np.abs(center - other).max() > 0.05 * np.ptp(view[:, 0]) for other in numbered):
+            panel.annotate(str(k + 1), tuple(center), (2, 2), textcoords="offset points", zorder=7)
+            numbered.append(center)
+    if "best_x" in scene:
+        panel.plot(*scene["best_x"], zorder=5, **STAR)

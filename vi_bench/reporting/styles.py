@@ -1,0 +1,41 @@
+"""The colour, dash and marker of each variant."""
+
+from collections import Counter
+from collections.abc import Mapping
+from itertools import product
+from typing import NamedTuple
+
+from vi_bench.algorithms import METHODS
+
+# From Okabe and Ito's and Paul Tol's palettes for colour-blind readers, less the hues that fade on paper.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#332288", "#56B4E9", "#000000", "#CC79A7")
+DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (4, 1, 1, 1, 1, 1), (2, 2.5))
+# No two built-ins share a marker, which is what tells them apart in greyscale.
+MARKERS = (*product("os^vD*PX<", [True]), *product("os^vD*p><", [False]))
+
+
+class Style(NamedTuple):
+    color: str
+    dashes: tuple[float, ...]
+    marker: tuple[str, bool]  # The shape, and whether it is filled.
+
+
+def assign_styles(builtin_of: Mapping[str, str | None]) -> dict[str, Style]:
+    """Style each variant: as the built-in that it maps to, or else as unlike the others as can be."""
+    fixed = {
+        name: Style(COLORS[i % len(COLORS)], DASHES[i % len(DASHES)], MARKERS[i % len(MARKERS)])
+        for i, name in enumerate(METHODS)
+    }
+    styles = {variant: fixed[name] for variant, name in builtin_of.items() if name in fixed}
+    uses = Counter(part for style in styles.values() for part in style)
+    greys = Counter(style[1:] for style in {*fixed.values(), *styles.values()})
+    for variant in builtin_of:
+        if variant not in styles:
+            marker, dashes = min(
+                product(MARKERS, DASHES),
+                key=lambda pair: (greys[pair[::-1]], uses[pair[0]], uses[pair[1]]),
+            )
+            styles[variant] = Style(min(COLORS, key=uses.__getitem__), dashes, marker)
+            uses.update(styles[variant])
+            greys[dashes, marker] += 1
+    return {variant: styles[variant] for variant in builtin_of}
