@@ -1,0 +1,1 @@
+from vi_bench.sets import *

@@ -1,5 +1,6 @@
 """Problem factories, each under the name of its config, and the readers of users' files."""
 
+from vi_bench.problems.affine_files import affine
 from vi_bench.problems.families import (
     minty,
     monotone,
@@ -8,14 +9,56 @@ from vi_bench.problems.families import (
     strongly_monotone,
     unbounded,
 )
+from vi_bench.problems.games import kuhn_poker, nash_cournot, river_basin
+from vi_bench.problems.literature import (
+    fathi,
+    fukushima,
+    hadjisavvas_schaible,
+    hock_schittkowski_12,
+    hock_schittkowski_34,
+    hock_schittkowski_43,
+    hphard,
+    josephy,
+    khanh_vuong,
+    kojima_shindo,
+    liu_yang,
+    murty,
+    sun,
+    taji_fukushima_ibaraki,
+)
 from vi_bench.problems.problem import Problem
+from vi_bench.problems.tntp_files import read_tntp, tntp
+from vi_bench.problems.traffic import braess, nguyen_dupuis, nguyen_dupuis_paths
 
 __all__ = [
     "Problem",
+    "affine",
+    "braess",
+    "fathi",
+    "fukushima",
+    "hadjisavvas_schaible",
+    "hock_schittkowski_12",
+    "hock_schittkowski_34",
+    "hock_schittkowski_43",
+    "hphard",
+    "josephy",
+    "khanh_vuong",
+    "kojima_shindo",
+    "kuhn_poker",
+    "liu_yang",
     "minty",
     "monotone",
+    "murty",
+    "nash_cournot",
+    "nguyen_dupuis",
+    "nguyen_dupuis_paths",
     "pseudomonotone_plus",
     "quasimonotone",
+    "read_tntp",
+    "river_basin",
     "strongly_monotone",
+    "sun",
+    "taji_fukushima_ibaraki",
+    "tntp",
     "unbounded",
 ]

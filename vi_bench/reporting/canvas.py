@@ -87,7 +87,7 @@ def panels(
     width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
     left, gap, right = 0.58, 0.44, 0.12
     panel_width = (width - left - right - gap * (columns - 1)) / columns
-    panel_height = aspect * (panel_width if aspect == 1 else min(panel_width, 2.3))
+    panel_height = aspect * (panel_width if aspect >= 1 else min(panel_width, 2.3))
 
     wrapped = [_wrap(title, panel_width + 0.2) for title in titles]
     above = 0.08 + LINE * max(title.count("\n") + 1 for title in wrapped)
@@ -96,7 +96,7 @@ def panels(
     legend_columns = max(1, min(len(names), int(width / entry_width)))
     legend_lines = math.ceil(sum(name.count("\n") + 1 for name in names) / legend_columns)
     row_height = above + panel_height + 0.24
-    height = rows * row_height + 0.3 + legend_lines * LINE * 1.08
+    height = rows * row_height + 0.25 + legend_lines * LINE * 1.08
 
     figure = Figure(figsize=(width, height))
     axes = []
@@ -125,7 +125,9 @@ def panels(
 
 
 def _wrap(text: str, inches: float) -> str:
-    return textwrap.fill(text, int(inches / LETTER), break_on_hyphens=False)
+    letters = int(inches / LETTER)
+    parts = text.replace(" (", "\n(", 1).split("\n") if len(text) > letters else [text]
+    return "\n".join(textwrap.fill(part, letters, break_on_hyphens=False) for part in parts)
 
 
 def power_text(value: float, _position: int | None = None) -> str:

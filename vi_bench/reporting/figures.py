@@ -16,6 +16,7 @@ from vi_bench.reporting.labels import is_number
 from vi_bench.reporting.styles import Style
 
 CURVE_POINTS = 160
+FEW_LINES = 6  # Past this, bands fade and markers thin out.
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
 
 
@@ -33,6 +34,7 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
     column, smallest = costs.cost_column(cost), costs.SMALLEST[cost]
     spent = np.concatenate([frames.records[run_id][:, column] for run_id in runs["run_id"]])
     start = max(smallest, spent[spent > 0].min()) if cost == "time" and spent.any() else smallest
+    tolerance = float(runs["tolerance"].median())
     curves, absent = {}, []
     for variant, seeds in runs.groupby("variant", sort=False):
         records = [frames.records[run_id] for run_id in seeds["run_id"]]
@@ -40,7 +42,10 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
         budgets = np.geomspace(start, end, CURVE_POINTS)
         errors = costs.quartiles(np.array([costs.best_errors(r, cost, budgets) for r in records]))
         if np.isfinite(errors[1]).any():
-            curves[variant] = budgets, errors
+            # A solved median ends where it settles, since a tail to the slowest seed would read as its cost.
+            settled = errors[1] < min(tolerance, max(3 * float(errors[1, -1]), tolerance / 100))
+            length = settled.argmax() + 1 if settled.any() else CURVE_POINTS
+            curves[variant] = budgets[:length], errors[:, :length]
         else:
             absent.append(variant)
     if absent:
@@ -50,14 +55,14 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
         panel.set(xticks=[], yticks=[])
         return
 
-    tolerance = float(runs["tolerance"].median())
     medians = np.concatenate([errors[1] for _, errors in curves.values()])
     medians = medians[np.isfinite(medians)]
     # Exact answers and runs that go on past the tolerance would squeeze the part that matters.
     floor = tolerance / 100 if tolerance else max(medians.min(), 1e-17)
+    bottom = max(min(medians.min(), tolerance), floor)
     top = min(max(medians.max(), 100 * floor), 1e100)
     log_axis(panel, "x", start / 1.2, 1.3 * max(2 * start, *(budgets[-1] for budgets, _ in curves.values())))
-    log_axis(panel, "y", floor / 3, top * 3)
+    log_axis(panel, "y", bottom / 5, top * 3)
     panel.axhline(tolerance, **GUIDE)
     for index, (variant, (budgets, errors)) in enumerate(curves.items()):
         style = frames.styles[variant]
@@ -73,15 +78,15 @@ def _legend(frames: Frames) -> dict:
 
 
 def _band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
-    panel.fill_between(x, low, high, color=style.color, alpha=0.18 if lines <= 6 else 0.09, linewidth=0)
+    panel.fill_between(x, low, high, color=style.color, alpha=0.18 if lines <= FEW_LINES else 0.09, linewidth=0)
 
 
 def _marks(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
     """Where to put markers: evenly along the line and at its end, staggered so that equal lines all show."""
     on_panel = (panel.transScale + panel.transLimits).transform(line)
     length = np.append(0, np.hypot(*np.diff(on_panel, axis=0).T).cumsum())
-    spacing = 0.3 if lines <= 6 else 0.5
-    stops = np.arange(spacing * (index + 0.5) / lines, length[-1], spacing)
+    spacing = 0.3 if lines <= FEW_LINES else 0.4
+    stops = np.arange(0.1 + spacing * index / lines, length[-1], spacing)
     return [*np.searchsorted(length, stops).tolist(), len(line) - 1]
 
 
@@ -124,7 +129,8 @@ def _profiles(
         goal = "own tolerance" if shown is None else f"error < {power_text(shown)}"
         titles.append(f"{goal}, {len(matrix)} instance{'s' * (len(matrix) != 1)}")
 
-    figure, axes = panels(titles, xlabel, "share of instances solved", _legend(frames), aspect=1)
+    aspect = 1.35 if len(frames.variants) > FEW_LINES and len(titles) > 2 else 0.95
+    figure, axes = panels(titles, xlabel, "share of instances solved", _legend(frames), aspect)
     values = np.concatenate([matrix.to_numpy().ravel() for matrix in matrices])
     values = values[np.isfinite(values)]
     low = values.min(initial=1.0)

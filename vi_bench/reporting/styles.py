@@ -11,7 +11,7 @@ from vi_bench.algorithms import METHODS
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#332288", "#56B4E9", "#000000", "#CC79A7")
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (4, 1, 1, 1, 1, 1), (2, 2.5))
 # No two built-ins share a marker, which is what tells them apart in greyscale.
-MARKERS = (*product("os^vD*PX<", [True]), *product("os^vD*p><", [False]))
+MARKERS = (*product("os^vD*PX<", [True]), *product("^Dos*v>p<", [False]))
 
 
 class Style(NamedTuple):

@@ -1,0 +1,2 @@
+_target_: vi_bench.runner.local.run_locally
+description: Worker processes on this machine

@@ -1,0 +1,5 @@
+_target_: vi_bench.problems.fukushima
+description: Cubic map on an ellipsoid
+class: strongly_monotone
+credit: Fukushima
+solution: [1, 0, 0]

@@ -1,0 +1,5 @@
+_target_: vi_bench.problems.sun
+description: Tridiagonal quadratic map on the unit cube, in any dimension
+class: strongly_monotone
+credit: Sun
+# The factory computes the solution for each n.

@@ -1,0 +1,117 @@
+import pytest
+from harness_helpers import TOY
+
+
+def refused(workspace, *words):
+    """The message, once it is seen to be one line that came before any work."""
+    ran = workspace.cli(*words)
+    assert ran.code == 2
+    assert len(ran.text.splitlines()) == 1, ran.text
+    assert not (workspace.folder / "results").exists()
+    return ran.text
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run problem=shifed", "no problem 'shifed'. Did you mean 'shifted'?"),
+        ("run algorithm=halfing", "Did you mean 'halving'?"),
+        ("run quickstrat", "no experiment 'quickstrat'"),
+        ("run shifted", "Did you mean problem=shifted?"),
+        ("run missing.yaml", "no experiment file missing.yaml"),
+        ("run +experiment=quickstart", "vi-bench run quickstart"),
+        ("run +algoritm=halving", "Did you mean 'algorithm'?"),
+        ("run problem= shifted", "no spaces"),
+        ("run problem=gated algorithm=halving", "needs problem.gate=..."),
+        ("run problem=strongly_monotone algorithm=zeng2 algorithm.eta=1.5", "eta must be"),
+        ("rnu", "Did you mean 'run'?"),
+        ("list shifed", "Did you mean 'shifted'?"),
+        ("check", "problem=NAME"),
+        ("check problem=unruly problem.fault=raises", "ZeroDivisionError"),
+        ("report", "no store"),
+        ("report problem=shifted", "--problem=shifted"),
+        ("ui", "no store"),
+    ],
+)
+def test_bad_commands(workspace, words, message):
+    assert message in refused(workspace, *words.split())
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("sead=1", "Did you mean 'seed'?"),
+        ("problem.shfit=1", "Did you mean 'shift'?"),
+        ("problme.n=1", "Did you mean 'problem.n'?"),
+        ("problem.seed=1", "seed belongs to the run"),
+        ("problem.n=2.5", "n must be a whole number"),
+        ("problem.n=${nope}", "nope"),
+        ("tol=-1", "tol must be"),
+        ("tol=0", "tol must be"),
+        ("tol=small", "tol must be a number"),
+        ("seed=-1", "seed must be"),
+        ("seed=1 seed=2", "set twice"),
+        ("seed=range(0)", "no values"),
+        ("seed=range(5", "Cannot read seed=range(5"),
+        ("seed=range(1,5,0)", "step"),
+        ("seed=shuffle(range(1000000000000))", "limit is 100,000"),
+        ("seed=range(1000) problem.n=range(1,102)", "101,000 runs"),
+        ("execution.workers=0", "workers must be"),
+        ("execution.workers=1,2", "one value"),
+        ("execution.address=tcp://127.0.0.1:1", "Add execution=dask"),
+        ("execution=dask", "needs execution.address"),
+        ("store=ftp://127.0.0.1", "not a store"),
+    ],
+)
+def test_bad_overrides(workspace, words, message):
+    assert message in refused(workspace, "run", *TOY, *words.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("problem: shifed\n", "line 2: There is no problem 'shifed'"),
+        ("problem: shifted\nseeds: 3\n", "line 3: Unknown key 'seeds'. Did you mean 'seed'?"),
+        ("problem: shifted\ntol: 0,001\n", "line 3: the run: tol must be a number"),
+        ("problem: shifted\nproblem.n: [2, two]\n", "line 3: problem shifted: n must be a number"),
+        ("seed: 1\nseed: 2\n", "line 3: 'seed' is set twice"),
+        ("seed: []\n", "line 2: seed has no values"),
+        ("seed: [1, 2\n", "from line 2"),
+        ("problem:\n\tn: 2\n", "line 3: YAML takes spaces"),
+        ("question: Which: this or that?\n", "line 2: check the indentation"),
+        ("blocks: 3\n", "line 2: blocks must be a list"),
+        ("blocks:\n- problem: shifted\n- problem: careless\n  problem.n: 2\n", "line 5: No setting 'n'"),
+        ("seed: !!python/name:os.getpid\n", "line 2"),
+    ],
+)
+def test_bad_experiment_files(workspace, text, message):
+    workspace.write("study.yaml", "algorithm: halving\n" + text)
+    found = refused(workspace, "run", "study.yaml")
+    assert "study.yaml" in found
+    assert message in found
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("target: toys.shifted\n", "_target_"),
+        ("_target_: toyz.shifted\n", "no module 'toyz'"),
+        ("_target_: toys.shifed\n", "Did you mean 'shifted'?"),
+        ("_target_: broken.make\n", "NameError: name 'oops' is not defined (broken.py, line 2)"),
+        ("_target_: toys.shifted\nshfit: 1\n", "Did you mean 'shift'?"),
+        ("_target_: toys.shifted\nfiles: gone.csv\n", "gone.csv"),
+        ("defaults: [mine]\n", "builds on itself"),
+    ],
+)
+def test_bad_configs(workspace, text, message):
+    workspace.write("broken.py", "\noops\n")
+    workspace.write("conf/problem/mine.yaml", text)
+    found = refused(workspace, "run", "problem=mine", "algorithm=halving")
+    assert "conf/problem/mine.yaml" in found
+    assert message in found
+
+
+def test_a_file_under_a_built_in_name_is_refused(workspace):
+    workspace.write("conf/algorithm/zeng2.yaml", "_target_: toys.halving\n")
+    assert "name of the built-in 'zeng2'" in refused(workspace, "run", "algorithm=zeng2")

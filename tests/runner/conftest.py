@@ -1,0 +1,1 @@
+from harness_helpers import workspace  # noqa: F401

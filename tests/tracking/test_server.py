@@ -1,0 +1,91 @@
+import os
+import select
+import signal
+import socket
+import socketserver
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from harness_helpers import TOY, free_port, listening, wait_until
+
+from vi_bench.tracking import open_store
+
+
+@contextmanager
+def cable(port: int):
+    """A link to the server that a test can cut and mend, which is much quicker than a restart."""
+    plugged = threading.Event()
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", port)) as server, suppress(OSError):
+                other = {server: self.request, self.request: server}
+                while plugged.is_set():
+                    for end in select.select(list(other), [], [], 0.02)[0]:
+                        if not (data := end.recv(65536)):
+                            return
+                        other[end].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        threading.Thread(target=relay.serve_forever).start()
+        plugged.set()
+        try:
+            yield f"http://127.0.0.1:{relay.server_address[1]}", plugged
+        finally:
+            plugged.clear()
+            relay.shutdown()
+
+
+@contextmanager
+def mlflow_server(workspace):
+    """`vi-bench ui` becomes a real `mlflow server`."""
+    port = free_port()
+    with workspace.with_store("remote").spawn("ui", "--store", "remote", "--port", str(port)) as server:
+        try:
+            wait_until(lambda: listening(port) or server.poll() is not None)
+            assert server.poll() is None, server.stdout.read()
+            yield port
+        finally:
+            os.killpg(server.pid, signal.SIGKILL)
+
+
+def test_run_resume_and_read_through_a_server_that_goes_away(workspace, monkeypatch):
+    words = ["problem=gated", "problem.gate=gate", "algorithm=halving", "seed=range(5)"]
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+
+    def cut_in_mid_sweep():
+        try:
+            wait_until(lambda: list(workspace.folder.glob("remote/artifacts/**/trace.npz")))
+            plugged.clear()
+        finally:
+            workspace.write("gate.open", "")
+
+    with mlflow_server(workspace) as port, cable(port) as (address, plugged), ThreadPoolExecutor(1) as helper:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
+        cut = helper.submit(cut_in_mid_sweep)
+        ran = workspace.run(*words)
+        cut.result()
+        assert ran.code == 1
+        assert all(text in ran.text for text in ("5 solved", "finished runs are kept", address))
+        assert "Traceback" not in ran.text
+
+        plugged.set()
+        ran = workspace.run(*words)
+        assert (ran.code, "5 runs, 5 skipped" in ran.text) == (0, True)
+        assert [run.info.status for run in workspace.live_runs()] == ["FINISHED"] * 5
+        for run in open_store().runs("adhoc"):
+            expected = 0.25 + 0.1 * np.random.default_rng(run.seed).random(3)
+            np.testing.assert_allclose(run.arrays("best_x")["best_x"], expected, atol=1e-4)
+        assert workspace.cli("report", "--out", "paper").code == 0
+        assert "halving" in next(workspace.folder.glob("paper/*.html")).read_text(encoding="utf-8")
+    assert not (workspace.folder / "results" / "mlflow.db").exists()
+
+
+def test_a_server_that_is_down_is_named_before_any_work(workspace):
+    host = f"127.0.0.1:{free_port()}"
+    ran = workspace.run(*TOY, f"store=http://me:hush@{host}")
+    assert (ran.code, f"server at http://{host} does not answer" in ran.text) == (2, True)
+    assert "hush" not in ran.text
+    assert not (workspace.folder / "results").exists()

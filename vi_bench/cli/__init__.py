@@ -1,0 +1,131 @@
+"""The vi-bench command. Each subcommand imports what it needs, so that --help and list stay quick."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module, metadata
+from pathlib import Path
+
+from vi_bench.errors import suggest
+
+__all__ = ["main"]
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+EXAMPLES = """examples:
+  vi-bench run quickstart
+  vi-bench run problem=strongly_monotone algorithm=zeng2 problem.n=20 seed=1 tol=1e-6
+  vi-bench run -m problem=fukushima,river_basin algorithm=zeng2,extragradient 'seed=range(5)'
+  vi-bench run my_experiment.yaml execution.workers=4
+
+keys:
+  problem, algorithm, execution      a choice from 'vi-bench list'
+  problem.KEY, algorithm.KEY, ...    a setting of that choice; 'vi-bench list NAME' shows them
+  seed, tol, rtol, max_evals, time_limit
+  experiment                         the name that the runs are stored under
+  store                              a folder, a SQLite file or an MLflow server"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit codes: 0 done, 1 a run ended in an error or was not logged, 2 bad input, 130 interrupted."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _terminate_as_interrupt():
+            arguments = _parse(words)
+            module, function = arguments.handler.split(".")
+            code = getattr(import_module(f"vi_bench.cli.{module}"), function)(arguments)
+            sys.stdout.flush()
+            return code or 0
+    except BrokenPipeError:  # as in `vi-bench list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError) as error:
+        print(f"vi-bench: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        resume = (
+            " Finished runs are kept: run the same command again to go on." if words[:1] == ["run"] else ""
+        )
+        print(f"\nInterrupted.{resume}", file=sys.stderr)
+        return INTERRUPTED
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A batch system's SIGTERM ends a sweep as tidily as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="vi-bench",
+        description="Solve variational inequalities and compare algorithms for them.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"vi-bench {metadata.version('vi-bench')}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, text: str, operands: str, meaning: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, formatter_class=parser.formatter_class)
+        sub.add_argument("operands", nargs="*", metavar=operands, help=meaning)
+        sub.set_defaults(handler=handler, words=words)
+        return sub
+
+    run = command(
+        "run", "run.run", "do a run, a sweep or an experiment", "EXPERIMENT | KEY=VALUE", "see below"
+    )
+    run.epilog = EXAMPLES
+    run.add_argument(
+        "-m", "--multirun", action="store_true", help="sweep, as in Hydra (a,b works without it)"
+    )
+    run.add_argument("--dry-run", action="store_true", help="print what would run, and stop")
+    run.add_argument("--force", action="store_true", help="redo the runs that are already done")
+    run.add_argument("--retry-failed", action="store_true", help="redo the runs that did not end as solved")
+    run.add_argument("--no-report", action="store_true", help="do not end an experiment with its report")
+
+    report = command(
+        "report", "results.report", "write a report from the store", "EXPERIMENT", "default: the last one run"
+    )
+    report.add_argument("--out", type=Path, metavar="DIR", help="default: reports/ in the store's folder")
+    for group in ("problem", "algorithm"):
+        text = f"show only these {group}s"
+        report.add_argument(f"--{group}", action="append", default=[], metavar="A,B", help=text)
+
+    ui = command("ui", "results.ui", "start the MLflow UI on the store", "store=LOCATION", "same as --store")
+    ui.add_argument("--port", type=int, default=5000, help="default: 5000")
+    for sub in (run, report, ui):
+        sub.add_argument(
+            "--store", metavar="LOCATION", help="default: MLFLOW_TRACKING_URI, or else ./results"
+        )
+
+    command("list", "browse.show", "list problems, algorithms and experiments", "NAME", "show its settings")
+    command(
+        "check", "browse.check", "search for proof that F is not monotone", "problem=NAME", "and settings"
+    )
+
+    if not words:
+        parser.print_help()
+        parser.exit()
+    if words[0] in commands.choices:
+        return commands.choices[words[0]].parse_intermixed_args(words[1:])
+    if not words[0].startswith("-"):
+        hint = suggest(words[0], commands.choices) or f" The commands are {', '.join(commands.choices)}."
+        raise ValueError(f"Unknown command {words[0]!r}.{hint}")
+    return parser.parse_args(words)

@@ -1,0 +1,5 @@
+import sys
+
+from vi_bench.cli import main
+
+sys.exit(main())

@@ -1,0 +1,83 @@
+"""vi-bench list and vi-bench check"""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+from vi_bench.cli import operands
+from vi_bench.errors import suggest
+from vi_bench.problems.text import read_text
+from vi_bench.runner import catalog, job, plugins
+from vi_bench.runner.cell import describe
+from vi_bench.runner.choice import Choice
+from vi_bench.runner.summary import aligned
+from vi_bench.runner.sweep import plan
+from vi_bench.runner.yamlfile import read_yaml, shown
+
+LINE_WIDTH = 140
+
+
+def show(arguments: argparse.Namespace) -> None:
+    if arguments.operands:
+        print("\n\n".join(_details(word.rpartition("=")[2]) for word in arguments.operands))
+        return
+    sections = [
+        ("Problems (problem=NAME)", "conf/problem", catalog.config_files("problem"), "description"),
+        ("Algorithms (algorithm=NAME)", "conf/algorithm", catalog.config_files("algorithm"), "description"),
+        ("Experiments (vi-bench run NAME)", "experiments", catalog.experiment_files(), "question"),
+    ]
+    for title, folder, files, key in sections:
+        lines = [[f"  {name}", _one_line(path, key)] for name, path in files.items()]
+        print(title, *aligned(lines, left=2), sep="\n")
+        for name, path in catalog.clashes(folder).items():
+            print(f"  Rename {shown(path)}: {name!r} is the name of a built-in.")
+        print()
+    print("'vi-bench list NAME' shows the settings of one.")
+
+
+def _one_line(path: Path, key: str) -> str:
+    try:
+        return textwrap.shorten(str(read_yaml(path).get(key) or shown(path)), LINE_WIDTH, placeholder=" ...")
+    except ValueError as error:
+        return f"unreadable: {error}"
+
+
+def _details(name: str) -> str:
+    groups = [group for group in catalog.GROUPS if name in catalog.config_files(group)]
+    experiments = catalog.experiment_files()
+    if not groups and name not in experiments:
+        known = [*experiments, *(each for group in catalog.GROUPS for each in catalog.config_files(group))]
+        raise ValueError(f"Nothing is called {name!r}.{suggest(name, known)} 'vi-bench list' shows all.")
+    parts = []
+    for (group, _), config in catalog.compose((group, name) for group in groups)[1].items():
+        with plugins.own_modules(Path.cwd()):
+            choice = Choice(group, name, config)
+        lines = [f"{key}: {config[key]}" for key in ("description", "class", "credit") if key in config]
+        settings = describe({key: choice.defaults.get(key, "???") for key in choice.keys})
+        lines += [f"{group}.{setting}" for setting in settings] or ["no settings"]
+        parts.append("\n  ".join([f"{group}={name}", *lines]))
+    if name in experiments:
+        text = read_text(catalog.find_experiment(name))
+        parts.append(f"vi-bench run {name}\n{textwrap.indent(text.rstrip(), '  ')}")
+    return "\n\n".join(parts)
+
+
+def check(arguments: argparse.Namespace) -> None:
+    from vi_bench import monotonicity
+
+    name, overrides = operands.split(arguments)
+    overrides += [f"problem={name}"] if name else []
+    keys = [word.partition("=")[0].lstrip("+") for word in overrides]
+    for key in keys:
+        if key.partition(".")[0] not in ("problem", "seed"):
+            hint = suggest(key, ["problem", "seed"])
+            raise ValueError(f"'vi-bench check' takes problem=NAME, problem.KEY and seed, not {key!r}.{hint}")
+    if "problem" not in keys:
+        raise ValueError("Name the problem to check: vi-bench check problem=NAME")
+    for cell in plan(None, overrides).cells:
+        with plugins.own_modules(Path.cwd()):
+            try:
+                findings = monotonicity.check(job.build_problem(cell.problem, cell.seed), seed=cell.seed)
+            except (Exception, SystemExit) as error:
+                raise ValueError(f"{cell.problem.label}: {plugins.explain(error)}") from None
+        print(f"{cell.problem.label}, seed={cell.seed}\n\n{findings}\n")

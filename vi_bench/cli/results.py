@@ -1,0 +1,79 @@
+"""vi-bench report and vi-bench ui"""
+
+import argparse
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from vi_bench.runner.fingerprint import digest, file_digest
+from vi_bench.runner.plugins import PACKAGE
+from vi_bench.tracking import open_store
+from vi_bench.tracking.backend import file_name
+from vi_bench.tracking.logbook import Logbook
+from vi_bench.tracking.record import RECORD
+from vi_bench.tracking.ui import serve
+
+
+def report(arguments: argparse.Namespace) -> None:
+    name, location = _name_and_store(arguments)
+    store = open_store(location)
+    known = store.experiments()
+    if name is None:
+        if not known:
+            raise ValueError(f"The store at {store.location} has no experiments yet.")
+        name = known[0]
+        if known[1:]:
+            print(f"Reporting on {name}, the last to run. The store also has: {', '.join(known[1:])}.")
+    elif name not in known and name.endswith((".yaml", ".yml")):
+        name = Path(name).stem
+    store.question(name)  # an unknown name is refused before the plotting libraries load
+    problems, algorithms = (
+        tuple(each.strip() for text in texts for each in text.split(",") if each.strip())
+        for texts in (arguments.problem, arguments.algorithm)
+    )
+    from vi_bench.reporting.report import write_report
+
+    print(f"Report: {write_report(store, name, arguments.out, problems, algorithms)}")
+
+
+def current_report(logbook: Logbook, experiment: str) -> Path:
+    """The experiment's report, written anew unless the same code made it from the same runs."""
+    store = logbook.store
+    code = [path for path in sorted((PACKAGE / "reporting").rglob("*.*")) if path.suffix != ".pyc"]
+    inputs = [
+        sorted(row.tags[RECORD] for row in logbook.done.values()),
+        [store.question(experiment), store.planned(experiment)],
+        [file_digest(path) for path in code],
+    ]
+    stamp = store.reports_dir / f".{file_name(experiment)}.stamp"
+    with suppress(OSError, ValueError):
+        made_from, name = stamp.read_text(encoding="utf-8").split(" ", 1)
+        page = store.reports_dir / name
+        if made_from == digest([inputs, file_digest(page)]):
+            return page
+    print("Writing the report...", file=sys.stderr, flush=True)
+    from vi_bench.reporting.report import write_report
+
+    page = write_report(store, experiment)
+    name = page.relative_to(store.reports_dir).as_posix()
+    stamp.write_text(f"{digest([inputs, file_digest(page)])} {name}", encoding="utf-8")
+    return page
+
+
+def ui(arguments: argparse.Namespace) -> None:
+    name, location = _name_and_store(arguments)
+    if name is not None:
+        raise ValueError(f"'vi-bench ui' shows every experiment, so leave out {name!r}. For a store: --store")
+    serve(location, arguments.port)
+
+
+def _name_and_store(arguments: argparse.Namespace) -> tuple[str | None, str | None]:
+    """`store=...` means here what it means to `run`. Any other KEY=VALUE is an experiment's odd name."""
+    stores = [word.removeprefix("store=") for word in arguments.operands if word.startswith("store=")]
+    names = [word for word in arguments.operands if not word.startswith("store=")]
+    for word in names:
+        if (key := word.partition("=")[0]) in ("problem", "algorithm") and key != word:
+            raise ValueError(f"To filter a report, write --{word}")
+    if len(names) > 1:
+        raise ValueError(f"Name one experiment, not {len(names)}: {' '.join(names)}")
+    return (names[0] if names else None), arguments.store or (stores[-1] if stores else None)

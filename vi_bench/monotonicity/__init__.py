@@ -1,0 +1,61 @@
+"""Which class is F in? A search for pairs of points that refute each kind of monotonicity."""
+
+import numpy as np
+
+from vi_bench.algorithms import METHODS
+from vi_bench.monotonicity.findings import Findings
+from vi_bench.monotonicity.pairs import Witness
+from vi_bench.monotonicity.region import Region, corners
+from vi_bench.monotonicity.search import Search
+from vi_bench.problems import Problem
+
+__all__ = ["Findings", "Witness", "check"]
+
+MAX_DIMENSION = 5000
+_MAX_DIRECTIONS = 200
+_RADII = (1.0, 10.0, 1000.0)
+
+
+def check(problem: Problem, seed: int = 0) -> Findings:
+    """Search X for witnesses against each class. Finding none proves nothing."""
+    X, rng = problem.X, np.random.default_rng(seed)
+    if X.n > MAX_DIMENSION:
+        raise ValueError(f"check is limited to {MAX_DIMENSION:,} variables, and this problem has {X.n:,}")
+    # Unguarded, so that a fault in F reaches the user instead of being skipped as an undefined point.
+    at_center = np.array(problem.F(X.center.copy()), dtype=float)
+    if at_center.shape != (X.n,):
+        raise ValueError(f"F must return a vector of shape ({X.n},), not {at_center.shape}")
+
+    # Random directions rarely point along F or at the solution, where the signs are decided.
+    telling, radii = [at_center], list(_RADII)
+    if problem.solution is not None:
+        telling.append(problem.solution - X.center)
+        if (reach := 2 * float(np.linalg.norm(telling[-1]))) > _RADII[1]:
+            radii.append(reach)
+
+    search = Search(problem.F, rng)
+    with np.errstate(all="ignore"):
+        for radius in [None] if "linear_minimization" in X.provides and X.bounded else radii:
+            random = rng.normal(size=(min(2 * X.n + 20, _MAX_DIRECTIONS), X.n))
+            region = Region(corners(X, np.vstack([telling, np.negative(telling), random]), radius))
+            if len(region.axes):
+                search.explore(region)
+    if search.least_modulus == np.inf:
+        raise ValueError("there is no pair to compare: X is a single point, or F is not finite on it")
+
+    surviving, ruled_out = {}, {}
+    for name, method in METHODS.items():
+        if method.assumes in search.witnesses:
+            ruled_out[name] = f"F is not {method.assumes.replace('_', ' ')}"
+        elif misfit := method.misfit(X):
+            ruled_out[name] = misfit
+        else:
+            surviving[name] = method.assumes
+    return Findings(
+        search.witnesses,
+        search.least_modulus,
+        surviving,
+        ruled_out,
+        search.n_evals + 1,
+        search.n_undefined,
+    )

@@ -1,0 +1,59 @@
+"""A polytope inside X. Every point searched is a mixture of its corners, so F is never called outside X."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+
+from vi_bench.errors import Breakdown, Unsupported
+from vi_bench.sets import FeasibleSet
+
+
+def between(x: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
+    """x + share * (y - x), clipped so that rounding cannot cross a bound that both ends respect."""
+    return np.clip(x + share * (y - x), np.minimum(x, y), np.maximum(x, y))
+
+
+def corners(X: FeasibleSet, directions: Iterable[np.ndarray], radius: float | None) -> np.ndarray:
+    """The centre, and the furthest point of X in each direction: overall, or within a radius."""
+    points = [X.center]
+    for direction in directions:
+        if not 0 < (length := np.linalg.norm(direction)) < np.inf:
+            continue
+        with suppress(Breakdown):
+            if radius is not None:
+                points.append(X.project(X.center + radius / length * direction))
+                continue
+            try:
+                points.append(X.minimize_linear(-direction))
+            except Unsupported:  # shortest paths need costs without a negative cycle
+                points.append(X.minimize_linear(np.exp(-2 * direction / np.abs(direction).max())))
+    return np.unique(points, axis=0)
+
+
+class Region:
+    def __init__(self, corners: np.ndarray):
+        self.corners = corners
+        self._lower, self._upper = corners.min(axis=0), corners.max(axis=0)
+        self.middle = np.clip(corners.mean(axis=0), self._lower, self._upper)
+        self.radius = float(np.linalg.norm(corners - self.middle, axis=1).max())
+        left, widths, axes = np.linalg.svd(corners - self.middle, full_matrices=False)
+        spanned = widths > 1e-6 * widths[0] + 1e-12 * np.abs(corners).max()
+        self.axes = axes[spanned]  # orthonormal rows
+        self._weights_per_step = left[:, spanned] / widths[spanned]
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """A point on a chord, at any depth: uniform samples would all lie near the boundary."""
+        first, second = self.corners[rng.integers(len(self.corners), size=2)]
+        depth = rng.uniform() ** rng.choice([1, 4])
+        return between(self.middle, between(first, second, rng.uniform()), rng.choice([depth, 1 - depth]))
+
+    def beside_middle(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points either side of the middle, as far as keeps every corner's weight positive.
+
+        The direction is given by its coordinates along `axes`.
+        """
+        reach = 0.9 / (len(self.corners) * np.abs(self._weights_per_step @ direction).max())
+        step = reach * direction @ self.axes
+        back, forth = np.clip([self.middle - step, self.middle + step], self._lower, self._upper)
+        return back, forth

@@ -1,0 +1,173 @@
+"""Sets whose linear minimisation and projection have formulas."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vi_bench.arrays import EPS, Array, as_array, as_vector, norm
+from vi_bench.errors import Unsupported
+from vi_bench.options import Count, Positive, check_value
+from vi_bench.sets.base import FeasibleSet
+from vi_bench.sets.constraints import Constraints, Curved
+from vi_bench.sets.presolve import read_bounds
+
+
+class Box(FeasibleSet):
+    """lower <= x <= upper. Bounds may be infinite or equal, and a number holds for every variable."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower, self.upper = read_bounds(lower, upper, None)
+        self.n = self.lower.size
+        widths = self.upper - self.lower
+        finite = np.isfinite(widths)
+        self.bounded = bool(finite.all())
+        self.center = np.clip(0.0, self.lower + 1, self.upper - 1)
+        self.center[finite] = self.lower[finite] + widths[finite] / 2
+        self._size = float(widths[widths > 0].min(initial=1.0))
+
+    def minimize_linear(self, c: Array) -> Array:
+        y = self._corner(c)
+        if not self.bounded and not np.isfinite(y).all():
+            raise Unsupported("the linear function has no minimum on this unbounded set")
+        return y
+
+    def project(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def gap(self, x: Array, f: Array) -> float:
+        return max(float(f @ (x - self._corner(f))), 0.0)
+
+    def residual(self, x: Array, f: Array) -> float:
+        return norm(np.minimum(np.maximum(f, x - self.upper), x - self.lower))
+
+    def truncated(self, radius: float, around: Array | None = None) -> "Box":
+        around = self.center if around is None else around
+        return Box(np.maximum(self.lower, around - radius), np.minimum(self.upper, around + radius))
+
+    def _corner(self, c: Array) -> Array:
+        return np.where(c > 0, self.lower, np.where(c < 0, self.upper, self.center))
+
+    def _violation(self, x: Array) -> float:
+        return norm(x - self.project(x))
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return Constraints.of_bounds(self.lower, self.upper)
+
+
+class Orthant(Box):
+    """x >= 0."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__(np.zeros(check_value(n, Count, "n")), np.inf)
+
+
+class Reals(Box):
+    """All of R^n."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__(np.full(check_value(n, Count, "n"), -np.inf), np.inf)
+
+
+class Simplex(FeasibleSet):
+    """x >= 0 with entries that sum to `total`."""
+
+    bounded = True
+
+    def __init__(self, n: int, total: float = 1.0) -> None:
+        self.n = check_value(n, Count, "n")
+        self.total = self._size = check_value(total, Positive, "total")
+        self.center = np.full(self.n, self.total / self.n)
+
+    def minimize_linear(self, c: Array) -> Array:
+        y = np.zeros(self.n)
+        y[np.argmin(c)] = self.total
+        return y
+
+    def project(self, x: Array) -> Array:
+        x = np.asarray(x) - np.max(x)  # The projection ignores a common shift, which would cost digits.
+        levels = (np.cumsum(np.sort(x)[::-1]) - self.total) / np.arange(1, self.n + 1)
+        return np.maximum(x - levels.max(), 0)
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        bounds = Constraints.of_bounds(np.zeros(self.n), np.full(self.n, np.inf))
+        weight = 1 / math.sqrt(self.n)
+        return replace(bounds, A_eq=np.full((1, self.n), weight), b_eq=np.array([self.total * weight]))
+
+
+class Ball(FeasibleSet):
+    """|x - center| <= radius."""
+
+    bounded = True
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        self.center = as_vector(center, "center")
+        self.radius = self._size = check_value(radius, Positive, "radius")
+        self.n = self.center.size
+
+    def minimize_linear(self, c: Array) -> Array:
+        return self.center - np.asarray(c) / (norm(np.asarray(c)) or 1.0) * self.radius
+
+    def project(self, x: Array) -> Array:
+        offset = x - self.center
+        distance = norm(offset)
+        return np.array(x, dtype=float) if distance <= self.radius else self.center + offset * (self.radius / distance)
+
+    def _violation(self, x: Array) -> float:
+        return max(norm(x - self.center) - self.radius, 0.0)
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return _quadratic(self.center, np.eye(self.n) / self.radius**2)
+
+
+class Ellipsoid(FeasibleSet):
+    """(x - center)' shape (x - center) <= 1, for a symmetric positive definite `shape`."""
+
+    bounded = True
+
+    def __init__(self, center: ArrayLike, shape: ArrayLike) -> None:
+        self.center = as_vector(center, "center")
+        self.n = self.center.size
+        matrix = as_array(shape, "shape")
+        if matrix.shape != (self.n, self.n):
+            raise ValueError(f"shape must be a {self.n} by {self.n} matrix, but has shape {matrix.shape}.")
+        if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+            raise ValueError("shape must be symmetric.")
+        self.shape = (matrix + matrix.T) / 2
+        self._values, self._axes = np.linalg.eigh(self.shape)
+        if self._values[0] <= EPS * self._values[-1]:
+            raise ValueError(f"shape must be positive definite, but has the eigenvalue {self._values[0]:g}.")
+        self._size = 1 / math.sqrt(self._values[-1])
+
+    def minimize_linear(self, c: Array) -> Array:
+        scaled = c @ self._axes / np.sqrt(self._values)
+        return self.center - self._axes @ (scaled / (norm(scaled) or 1.0) / np.sqrt(self._values))
+
+    def project(self, x: Array) -> Array:
+        offset, roots = (x - self.center) @ self._axes, np.sqrt(self._values)
+        if norm(roots * offset) <= 1:
+            return np.array(x, dtype=float)
+        multiplier = 0.0
+        for _ in range(100):  # Newton's method on 1/level = 1, which converges from the left.
+            shrink = 1 / (1 + multiplier * self._values)
+            level = norm(roots * offset * shrink)
+            if level <= 1 + 4 * EPS:
+                break
+            multiplier += (level - 1) / float((self._values * offset * shrink / level) ** 2 @ shrink)
+        return self.center + self._axes @ (offset * shrink / level)
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return _quadratic(self.center, self.shape)
+
+
+def _quadratic(center: Array, shape: Array) -> Constraints:
+    inside = Curved(
+        lambda x: float((x - center) @ shape @ (x - center)) - 1, lambda x: 2 * (shape @ (x - center)), 2 * shape
+    )
+    return Constraints.of_bounds(np.full(center.size, -np.inf), np.full(center.size, np.inf), (inside,))

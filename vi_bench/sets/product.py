@@ -1,0 +1,59 @@
+"""Cartesian products of sets."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from vi_bench.arrays import Array
+from vi_bench.sets.base import FeasibleSet
+from vi_bench.sets.constraints import Constraints
+
+
+class Product(FeasibleSet):
+    """One factor per player. It provides what all its factors provide."""
+
+    def __init__(self, *sets: FeasibleSet) -> None:
+        if not sets or not all(isinstance(factor, FeasibleSet) for factor in sets):
+            raise TypeError("sets must be one or more feasible sets, as in Product(Simplex(3), Simplex(4)).")
+        self.sets = sets
+        self._parts = [slice(*ends) for ends in pairwise(accumulate((factor.n for factor in sets), initial=0))]
+        self.n = self._parts[-1].stop
+        self.bounded = all(factor.bounded for factor in sets)
+        self.center = np.concatenate([factor.center for factor in sets])
+        self.provides = frozenset.intersection(*(factor.provides for factor in sets))
+        self._size = min(factor._size for factor in sets)
+
+    def minimize_linear(self, c: Array) -> Array:
+        return np.concatenate([factor.minimize_linear(c[part]) for factor, part in self._factors()])
+
+    def project(self, x: Array) -> Array:
+        return np.concatenate([factor.project(x[part]) for factor, part in self._factors()])
+
+    def gap(self, x: Array, f: Array) -> float:
+        return sum(factor.gap(x[part], f[part]) for factor, part in self._factors())
+
+    def residual(self, x: Array, f: Array) -> float:
+        return math.hypot(*(factor.residual(x[part], f[part]) for factor, part in self._factors()))
+
+    def truncated(self, radius: float, around: Array | None = None) -> "Product":
+        around = self.center if around is None else around
+        return Product(*(factor.truncated(radius, around[part]) for factor, part in self._factors()))
+
+    def _factors(self) -> Iterator[tuple[FeasibleSet, slice]]:
+        return zip(self.sets, self._parts, strict=True)
+
+    def _violation(self, x: Array) -> float:
+        return max(factor._violation(x[part]) for factor, part in self._factors())
+
+    def _quick_violation(self, x: Array) -> float:
+        return max(factor._quick_violation(x[part]) for factor, part in self._factors())
+
+    def _fresh(self) -> "Product":
+        return Product(*(factor._fresh() for factor in self.sets))
+
+    @cached_property
+    def _constraints(self) -> Constraints:
+        return Constraints.of_product([factor._constraints for factor in self.sets], self._parts)

@@ -1,0 +1,102 @@
+"""A store behind an MLflow tracking server."""
+
+import tempfile
+import urllib.error
+import urllib.request
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any
+
+from vi_bench.tracking.backend import Backend, Experiment, file_name, first_line, hide_passwords
+from vi_bench.tracking.record import Row, restore_infinity
+
+PING_SECONDS = 4
+PAGE_SIZE = 1000
+
+
+class Server(Backend):
+    def __init__(self, uri: str, folder: Path) -> None:
+        self.uri = uri.rstrip("/")
+        self.location = hide_passwords(self.uri)
+        self.folder = folder
+
+    @property
+    def outbox(self) -> Path:
+        return self.folder / "outbox" / file_name(self.location)
+
+    def ping(self) -> None:
+        """Name a server that is down within seconds, where MLflow's client would keep retrying."""
+        import ssl
+
+        try:
+            urllib.request.urlopen(f"{self.location}/health", timeout=PING_SECONDS).close()
+        except (OSError, HTTPException) as error:
+            reason = getattr(error, "reason", error)
+            # It answered. Logins and certificates are for MLflow's client, which has settings for them.
+            refused = isinstance(error, urllib.error.HTTPError) and error.code < 500
+            if not refused and not isinstance(reason, ssl.SSLError):
+                raise ValueError(
+                    f"The MLflow server at {self.location} does not answer ({reason}). "
+                    "Start it, or name another store."
+                ) from None
+
+    def create(self) -> None:
+        self.ping()
+
+    def experiments(self) -> dict[str, Experiment]:
+        found = self._all_pages(self.client.search_experiments)
+        return {each.name: Experiment(each.experiment_id, dict(each.tags)) for each in found}
+
+    def rows(self, experiment_id: str, keys: Collection[str] | None = None) -> list[Row]:
+        def chosen(values: dict[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in values.items() if keys is None or key in keys}
+
+        # A run that another sweep adds between two pages shifts them, so a run can come twice.
+        rows = {}
+        for run in self._all_pages(partial(self.client.search_runs, [experiment_id])):
+            info, data = run.info, run.data
+            rows[info.run_id] = Row(
+                info.run_id,
+                info.status in ("FINISHED", "FAILED"),
+                info.start_time or 0,
+                info.end_time or 0,
+                info.artifact_uri,
+                chosen(data.params),
+                {key: restore_infinity(value) for key, value in chosen(data.metrics).items()},
+                chosen(data.tags),
+            )
+        return list(rows.values())
+
+    def artifact_location(self, experiment: str) -> None:
+        return None
+
+    def read_artifact(self, run_id: str, artifact_uri: str, name: str) -> bytes:
+        with tempfile.TemporaryDirectory() as folder, self._explained():
+            return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+
+    def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in files.items():
+                Path(folder, name).write_bytes(content)
+            self.client.log_artifacts(run_id, folder)
+
+    def _all_pages(self, search: Callable[..., Any]) -> Iterator[Any]:
+        token = None
+        while True:
+            with self._explained():
+                page = search(max_results=PAGE_SIZE, page_token=token)
+            yield from page
+            if not (token := page.token):
+                return
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from mlflow.exceptions import MlflowException
+
+        try:
+            yield
+        except (MlflowException, OSError) as error:
+            raise ValueError(f"The MLflow server at {self.location} failed: {first_line(error)}") from None

@@ -1,0 +1,35 @@
+"""The MLflow UI on a store."""
+
+import os
+import socket
+import sys
+
+from vi_bench.tracking.backend import MLFLOW_ENVIRONMENT
+from vi_bench.tracking.server import Server
+from vi_bench.tracking.store import open_backend
+
+HOST = "127.0.0.1"
+
+
+def serve(location: str | None, port: int) -> None:
+    """Become MLflow's server, on this machine's loopback address only."""
+    backend = open_backend(location, create=False)
+    if isinstance(backend, Server):
+        print(f"The store is an MLflow server, which has its own UI. Open {backend.location}")
+        return
+    if not 1 <= port <= 65535:
+        raise ValueError(f"--port must be between 1 and 65535, not {port}.")
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise ValueError(
+            f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Choose another with --port."
+        ) from None
+    print(f"Starting the MLflow UI. In about ten seconds, open http://{HOST}:{port}", flush=True)
+    print("Ctrl-C stops it.", flush=True)
+    # One worker and no job runner: MLflow's defaults start 16 processes and take 2.5 GB.
+    environment = {**MLFLOW_ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    options = ["--backend-store-uri", backend.uri, "--host", HOST, "--port", str(port), "--workers", "1"]
+    options += ["--artifacts-destination", (backend.folder / "artifacts").as_uri()]
+    options += ["--uvicorn-opts", "--log-level warning"]
+    os.execve(sys.executable, [sys.executable, "-P", "-m", "mlflow", "server", *options], environment)
