@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from made_up_runs import costing, frames_of, run
@@ -93,10 +90,3 @@ def test_a_filter_that_matches_nothing_says_what_there_is(filters, message):
 def test_an_experiment_without_runs_says_what_there_is():
     with pytest.raises(ValueError, match="no finished run yet. The store has: made_up"):
         frames_of()
-
-
-def test_workers_can_import_the_scene_without_the_plotting_libraries():
-    code = (
-        "import sys, vi_bench.reporting.scene; print({'pandas', 'matplotlib', 'mlflow'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

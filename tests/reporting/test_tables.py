@@ -56,6 +56,28 @@ def test_the_fastest_may_not_be_the_one_with_the_fewest_evaluations():
     assert tables.winners(frames).loc[0, ["fewest evals", "fastest"]].tolist() == ["ours", "baseline"]
 
 
+def test_head_to_head_says_where_a_baseline_wins():
+    costs = {  # zeng2, accpm, tseng
+        "lost": (50, 40, 30),
+        "none": (None, None, None),
+        "only_theirs": (None, None, 900),
+        "tied": (20, 20, 20),
+        "won": (None, 10, 11),
+    }
+    runs = [
+        costing(evals, name, case)
+        for case, row in costs.items()
+        for name, evals in zip(("zeng2", "accpm", "tseng", "accpm_mine"), (*row, 2), strict=True)
+    ]
+    assert tables.head_to_head(frames_of(*runs, costing(5, "zeng2", "walkover"))).to_numpy().tolist() == [
+        ["lost", "accpm", 40, "tseng", 30, "baseline"],
+        ["none", "none solved it", INF, "none solved it", INF, "neither"],
+        ["only_theirs", "none solved it", INF, "tseng", 900, "baseline"],
+        ["tied", "zeng2; accpm", 20, "tseng", 20, "tie"],
+        ["won", "accpm", 10, "tseng", 11, "cutting plane"],
+    ]
+
+
 def test_every_failure_is_listed_with_its_reason():
     frames = frames_of(run(), run("b", trace=[], message="F raised"), costing(None, "c", message="no budget"))
     assert tables.failures(frames)[["variant", "status", "reason"]].to_numpy().tolist() == [

@@ -1,17 +1,29 @@
-"""Stored runs to tidy frames, figures, tables and one HTML page."""
+"""Stored runs to tidy frames, figures, tables and one HTML page. Only the names below are public."""
 
-from typing import TYPE_CHECKING, Any
+from vi_bench.reporting.canvas import save
+from vi_bench.reporting.costs import first_crossings
+from vi_bench.reporting.drawing import picture
+from vi_bench.reporting.figures import convergence, data_profile, performance_profile, scaling
+from vi_bench.reporting.formats import to_csv, to_latex, to_markdown
+from vi_bench.reporting.frames import Frames, load
+from vi_bench.reporting.tables import by_case, failures, head_to_head, summary, winners
 
-if TYPE_CHECKING:
-    from vi_bench.reporting.frames import load
-
-__all__ = ["load"]
-
-
-def __getattr__(name: str) -> Any:
-    # Sweep workers import `scene` from this package, and should not pay for pandas.
-    if name == "load":
-        from vi_bench.reporting.frames import load
-
-        return load
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "Frames",
+    "by_case",
+    "convergence",
+    "data_profile",
+    "failures",
+    "first_crossings",
+    "head_to_head",
+    "load",
+    "performance_profile",
+    "picture",
+    "save",
+    "scaling",
+    "summary",
+    "to_csv",
+    "to_latex",
+    "to_markdown",
+    "winners",
+]

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import matplotlib.style
 import seaborn as sns
@@ -53,22 +53,8 @@ def theme() -> Iterator[None]:
         yield
 
 
-def line_options(style: Style) -> dict[str, Any]:
-    """Keywords for `Axes.plot`."""
-    shape, filled = style.marker
-    return {
-        "color": style.color,
-        "linestyle": (0, style.dashes) if style.dashes else "-",
-        "linewidth": 1.0,
-        "marker": shape,
-        "markersize": {"*": 5.5, "D": 3.0, "s": 3.2, "o": 3.5}.get(shape, 4.0),
-        "markerfacecolor": style.color if filled else "white",
-        "markeredgewidth": 0.4 if filled else 0.7,
-    }
-
-
 def legend_of(styles: Mapping[str, Style]) -> dict[str, Artist]:
-    return {name: Line2D([], [], **line_options(style)) for name, style in styles.items()}
+    return {name: Line2D([], [], **style.line()) for name, style in styles.items()}
 
 
 def panels(

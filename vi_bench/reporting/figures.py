@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from vi_bench.reporting import costs
-from vi_bench.reporting.canvas import legend_of, line_options, log_axis, panels, power_text, theme
+from vi_bench.reporting.canvas import legend_of, log_axis, panels, power_text, theme
 from vi_bench.reporting.frames import COSTS, TOTALS, Frames
 from vi_bench.reporting.labels import is_number
 from vi_bench.reporting.styles import Style
@@ -70,7 +70,7 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
         known = np.isfinite(errors[1])
         _band(panel, budgets[known], low[known], high[known], style, len(curves))
         line = np.column_stack([budgets, median])[known]
-        panel.plot(*line.T, markevery=_marks(panel, line, index, len(curves)), **line_options(style))
+        panel.plot(*line.T, markevery=_marks(panel, line, index, len(curves)), **style.line())
 
 
 def _legend(frames: Frames) -> dict:
@@ -78,7 +78,9 @@ def _legend(frames: Frames) -> dict:
 
 
 def _band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
-    panel.fill_between(x, low, high, color=style.color, alpha=0.18 if lines <= FEW_LINES else 0.09, linewidth=0)
+    panel.fill_between(
+        x, low, high, color=style.color, alpha=0.18 if lines <= FEW_LINES else 0.09, linewidth=0
+    )
 
 
 def _marks(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
@@ -117,7 +119,7 @@ def _profiles(
 ) -> Figure:
     complete = costs.shared(frames.runs)
     if not complete.any():
-        raise ValueError("No instance was run by all of these variants. Profile each of `comparable_groups`.")
+        raise ValueError("No instance was run by all of these variants. Select those that met.")
     levels = tolerances or costs.profile_tolerances(frames.where(complete))
     matrices = [measure(level) for level in levels]
     own = frames.runs.loc[complete, "tolerance"].unique()
@@ -143,9 +145,7 @@ def _profiles(
             x = np.union1d(ordered[np.isfinite(ordered)], np.geomspace(low, high, 60))
             line = np.column_stack([x, np.searchsorted(ordered, x, side="right") / len(ordered)])
             marks = _marks(panel, line, index, matrix.shape[1])
-            panel.plot(
-                *line.T, drawstyle="steps-post", markevery=marks, **line_options(frames.styles[variant])
-            )
+            panel.plot(*line.T, drawstyle="steps-post", markevery=marks, **frames.style(variant))
     return figure
 
 
@@ -235,4 +235,4 @@ def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> 
         spread = spread or dict.fromkeys(xs, costs.quartiles(line["cost"].to_numpy()))
         x, (lower, median, upper) = np.array(list(spread)), np.minimum(list(spread.values()), shelf).T
         _band(panel, x, lower, upper, styles[name], lines.ngroups)
-        panel.plot(x, median, **line_options(styles[name]))
+        panel.plot(x, median, **styles[name].line())

@@ -72,7 +72,7 @@ def escape_markdown(text: str) -> str:
     return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
 
-def markdown(table: pd.DataFrame) -> str:
+def to_markdown(table: pd.DataFrame) -> str:
     """A GitHub-flavoured Markdown table of the columns; the index is left out."""
     header, *rows = [map(escape_markdown, row) for row in [list(map(str, table.columns)), *cells(table)]]
     rule = ["--:" if numeric else "---" for numeric in numeric_columns(table)]
@@ -93,7 +93,7 @@ def _latex_letter(letter: str) -> str:
     return f"(U+{ord(letter):04X})"
 
 
-def latex(table: pd.DataFrame) -> str:
+def to_latex(table: pd.DataFrame) -> str:
     """A booktabs `tabular`, or a `longtable` past 40 rows. It needs those packages and `array`."""
     rows, numeric = cells(table), numeric_columns(table)
     # A number's heading is stacked, since it is much wider than the numbers.

@@ -27,7 +27,7 @@ RECORDS_PER_DECADE = 40  # Finer than a printed line, and it bounds the memory o
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """`runs` has a row per run and `traces` a row per stored iterate. The rest serves figures and tables."""
+    """`runs` has a row per run and `traces` a row per stored iterate. The other fields are internal."""
 
     runs: pd.DataFrame
     stored: Mapping[str, StoredRun]
@@ -61,6 +61,10 @@ class Frames:
             traces["error"].fillna(np.inf).groupby(traces["run_id"], observed=True).cummin()
         )
         return traces
+
+    def style(self, variant: str) -> dict[str, Any]:
+        """Keywords for `Axes.plot` that draw a variant as the report does."""
+        return self.styles[variant].line()
 
     def where(self, condition: str | pd.Series) -> Frames:
         """The runs that meet a `DataFrame.query` string or a mask on `runs`. Labels and styles stay."""

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from vi_bench.reporting import costs, figures
 from vi_bench.reporting.canvas import MAX_PANELS
+from vi_bench.reporting.drawing import has_picture, picture
 from vi_bench.reporting.folder import safe_name
 from vi_bench.reporting.frames import COSTS, Frames
-from vi_bench.reporting.picture import has_picture, picture
 
 MAX_PAGES = 3  # figures of MAX_PANELS panels for each kind of convergence curve
 MAX_GROUPS = 3

@@ -42,6 +42,11 @@ def write_report(
     shown_tables = {}
     for make in (tables.summary, tables.winners, tables.by_case, tables.failures, tables.settings):
         shown_tables[make.__name__] = _add_table(files, make.__name__, make(frames))
+    verdicts = {}
+    for cost in tables.HEADINGS:
+        if len(table := tables.head_to_head(frames, cost)):
+            shown_tables[f"head_to_head-{cost}"] = _add_table(files, f"head_to_head-{cost}", table)
+            verdicts[cost] = Counter(table["winner"])
     sections = gallery.sections(frames)
     images = {plate.name: _add_figure(files, plate) for section in sections for plate in section.plates}
 
@@ -56,6 +61,7 @@ def write_report(
             "Fewest evaluations": tables.wins(frames, "n_evals"),
             "Least time": tables.wins(frames, "time"),
         },
+        verdicts=verdicts,
         tables=shown_tables,
         shifts=costs.SHIFTS,
         sections=sections,
@@ -86,7 +92,7 @@ def _template() -> jinja2.Template:
 
 
 def _add_table(files: dict[str, bytes], name: str, table: pd.DataFrame) -> dict[str, Any]:
-    for suffix, write in (("csv", formats.to_csv), ("md", formats.markdown), ("tex", formats.latex)):
+    for suffix, write in (("csv", formats.to_csv), ("md", formats.to_markdown), ("tex", formats.to_latex)):
         files[f"tables/{name}.{suffix}"] = _encode(write(table))
     return {
         "name": name,
@@ -119,8 +125,14 @@ def _warnings(everything: Frames, frames: Frames, planned: int | None) -> list[s
             "These are not failures. The summary, the winners and the profiles compare variants only on the "
             "instances that they share; the curves and the table by case use every run."
         )
-    if len({frames.stored[run_id].provenance.get("hardware") for run_id in runs["run_id"]}) > 1:
+    origins = [frames.stored[run_id].provenance for run_id in runs["run_id"]]
+    if len({origin.get("hardware") for origin in origins}) > 1:
         found.append("The runs were made on different hardware, so their times cannot be compared fairly.")
+    if len({origin.get("commit") for origin in origins}) > 1:
+        found.append(
+            "The runs were made by different commits of vi-bench. Running the commands under Provenance "
+            "again redoes any run whose code has changed since."
+        )
     return found
 
 
@@ -132,4 +144,5 @@ def _provenance(frames: Frames) -> dict[str, dict[str, Any]]:
     return {
         key: {"common": counts.most_common(MAX_PROVENANCE_VALUES), "distinct": len(counts)}
         for key, counts in sorted(values.items())
+        if key != "fingerprint"  # It differs for every pair of problem and algorithm.
     }

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from vi_bench.algorithms import METHODS
 
@@ -18,6 +18,19 @@ class Style(NamedTuple):
     color: str
     dashes: tuple[float, ...]
     marker: tuple[str, bool]  # The shape, and whether it is filled.
+
+    def line(self) -> dict[str, Any]:
+        """Keywords for `Axes.plot`."""
+        shape, filled = self.marker
+        return {
+            "color": self.color,
+            "linestyle": (0, self.dashes) if self.dashes else "-",
+            "linewidth": 1.0,
+            "marker": shape,
+            "markersize": {"*": 5.5, "D": 3.0, "s": 3.2, "o": 3.5}.get(shape, 4.0),
+            "markerfacecolor": self.color if filled else "white",
+            "markeredgewidth": 0.4 if filled else 0.7,
+        }
 
 
 def assign_styles(builtin_of: Mapping[str, str | None]) -> dict[str, Style]:

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from vi_bench.algorithms import METHODS
 from vi_bench.reporting import costs
 from vi_bench.reporting.frames import Frames
 from vi_bench.reporting.labels import value_text
 
 HEADINGS = {"n_evals": "evals", "time": "time (s)"}
+SIDES = ("cutting plane", "baseline")
 
 
 def _statistics(frames: Frames, keys: list[str]) -> pd.DataFrame:
@@ -70,9 +72,7 @@ def winners(frames: Frames) -> pd.DataFrame:
             for cost, title, unit in (("n_evals", "fewest evals", "evals"), ("time", "fastest", "time")):
                 ordered = medians[case][cost].sort_values(kind="stable")
                 best = ordered.iloc[0]
-                row[title] = (
-                    "; ".join(ordered.index[ordered == best]) if np.isfinite(best) else "none solved it"
-                )
+                row[title] = _leaders(ordered)
                 row[HEADINGS[cost]] = best
                 if len(ordered) > 1 and np.isfinite(best):
                     first, second = ordered.iloc[:2].clip(lower=costs.SMALLEST[cost])
@@ -89,6 +89,37 @@ def wins(frames: Frames, cost: str = "n_evals") -> pd.Series:
     won = (medians == rivals.transform("min")) & np.isfinite(medians) & (rivals.transform("size") > 1)
     counts = won.groupby("variant", sort=False).sum()
     return counts[counts > 0].sort_values(ascending=False, kind="stable")
+
+
+def head_to_head(frames: Frames, cost: str = "n_evals") -> pd.DataFrame:
+    """Per case, the best built-in cutting plane variant against the best baseline, by median cost.
+
+    `cost` is "n_evals" or "time". A case that only one side ran is left out, and plug-ins take no side.
+    """
+    if cost not in HEADINGS:
+        raise ValueError(f"cost must be one of {', '.join(HEADINGS)}, not {cost!r}.")
+    rows = []
+    for case, of_case in case_medians(frames)[cost].groupby("case", sort=False):
+        medians = of_case.droplevel("case")
+        sides = medians.index.map(lambda variant: _side(frames.variant_labels[variant].name))
+        teams = [medians[sides == side] for side in SIDES]
+        if all(map(len, teams)):
+            ours, theirs = (team.min() for team in teams)
+            winner = SIDES[int(theirs < ours)] if ours != theirs else "tie" if ours < np.inf else "neither"
+            rows.append([case, _leaders(teams[0]), ours, _leaders(teams[1]), theirs, winner])
+    columns = [name for side in SIDES for name in (side, f"{side} {HEADINGS[cost]}")]
+    return pd.DataFrame(rows, columns=["case", *columns, "winner"])
+
+
+def _side(algorithm: str) -> str:
+    if algorithm not in METHODS:
+        return "plug-in"
+    return SIDES[0] if algorithm.startswith(("zeng", "accpm")) else SIDES[1]
+
+
+def _leaders(medians: pd.Series) -> str:
+    best = medians.min()
+    return "; ".join(medians.index[medians == best]) if np.isfinite(best) else "none solved it"
 
 
 def failures(frames: Frames) -> pd.DataFrame:

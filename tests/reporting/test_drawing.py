@@ -9,8 +9,8 @@ import vi_bench as vb
 from vi_bench.problems import Problem
 from vi_bench.reporting import gallery
 from vi_bench.reporting.canvas import render
-from vi_bench.reporting.picture import cut_polygon, picture
-from vi_bench.reporting.scene import capture
+from vi_bench.reporting.drawing import cut_polygon, picture
+from vi_bench.runner.scene import capture
 
 SOLUTION = np.array([0.3, 0.7])
 
