@@ -1,1 +1,39 @@
-from vi_bench.sets import *
+"""Solve variational inequalities, and compare algorithms for them."""
+
+from vi_bench.problems import Problem, read_tntp
+from vi_bench.result import Result, Status
+from vi_bench.sets import (
+    Ball,
+    Box,
+    ConvexSet,
+    Ellipsoid,
+    FeasibleSet,
+    OracleSet,
+    Orthant,
+    Polyhedron,
+    Product,
+    Reals,
+    Simplex,
+)
+from vi_bench.solve import solve
+from vi_bench.trace import Trace
+
+__all__ = [
+    "Ball",
+    "Box",
+    "ConvexSet",
+    "Ellipsoid",
+    "FeasibleSet",
+    "OracleSet",
+    "Orthant",
+    "Polyhedron",
+    "Problem",
+    "Product",
+    "Reals",
+    "Result",
+    "Simplex",
+    "Status",
+    "Trace",
+    "read_tntp",
+    "solve",
+]

@@ -25,7 +25,7 @@ class Region:
     def __init__(self, constraints: Constraints, inside: Array, length: float = 1.0) -> None:
         self.constraints, self.chart = constraints, constraints.chart
         self.x = inside.copy()
-        self.newton_steps = 0
+        self._newton_steps = 0
         self.decrement = math.inf
         self.labels: list[Any] = []  # What the caller wants to remember of each cut.
         d = self.dimension = self.chart.dimension
@@ -52,6 +52,10 @@ class Region:
         return self._rows[: self._count]
 
     @property
+    def cut_rows(self) -> Array:
+        return self._rows[self._first_cut : self._count]
+
+    @property
     def cut_slack(self) -> Array:
         return self.slack[2 * self.dimension + self._first_cut :]
 
@@ -66,6 +70,11 @@ class Region:
             rates = self._rates(self._newton)
             self._move(self._newton, rates, self._step_length(rates / self.slack))
         raise Breakdown("Newton's method found no analytic centre")
+
+    def take_newton_steps(self) -> int:
+        """The Newton steps since the last call. Each is one factorisation."""
+        steps, self._newton_steps = self._newton_steps, 0
+        return steps
 
     def cut(self, normal: Array, depth: float = 0.0, label: Any = None) -> None:
         """Add normal'(y - x) <= -depth at the centre x, and step back inside with the factor at hand.
@@ -105,13 +114,13 @@ class Region:
 
     def cut_duals(self) -> Array:
         """The Newton-corrected multipliers (e - Pe)/s of the cuts, which balance the set's own exactly."""
-        return (1 + self.rows[self._first_cut :] @ self._newton / self.cut_slack) / self.cut_slack
+        return (1 + self.cut_rows @ self._newton / self.cut_slack) / self.cut_slack
 
     def drop_cuts(self, limit: float) -> None:
         """At a centre with `limit` cuts or more, forget the fifth that lie farthest from it in the local norm."""
         if len(self.labels) < limit:
             return
-        scaled = self.rows[self._first_cut :] / self.cut_slack[:, None]
+        scaled = self.cut_rows / self.cut_slack[:, None]
         local = blas.dtrsm(1.0, self._factor, scaled.T, lower=1)
         kept = np.sort(np.argsort(np.einsum("ij,ij->j", local, local))[len(self.labels) // 5 :])
         first, start = self._first_cut, 2 * self.dimension + self._first_cut
@@ -168,7 +177,7 @@ class Region:
         half = blas.dtrsv(self._factor, lower - upper - of_rows @ self.rows, lower=1)
         self._newton = blas.dtrsv(self._factor, half, lower=1, trans=1)
         self.decrement = norm(half)
-        self.newton_steps += 1
+        self._newton_steps += 1
         if not math.isfinite(self.decrement):
             raise Breakdown("the region has become too flat")
 

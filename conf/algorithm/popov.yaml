@@ -1,0 +1,2 @@
+_target_: vi_bench.algorithms.popov
+description: "Extragradient that looks ahead with the previous value of F: one evaluation a step"

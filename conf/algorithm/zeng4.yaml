@@ -1,0 +1,2 @@
+_target_: vi_bench.algorithms.zeng4
+description: "Algorithm 4: cuts from a line search, to the tolerance"

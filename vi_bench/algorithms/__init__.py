@@ -1,0 +1,38 @@
+"""The built-in algorithms. Each is a generator `(F, X, x0, **settings)` of points of X."""
+
+from vi_bench.algorithms.catalog import METHODS
+from vi_bench.algorithms.cutting_plane.direct import accpm, accpm_quasi
+from vi_bench.algorithms.cutting_plane.paper import zeng1, zeng2, zeng3, zeng4, zeng5
+from vi_bench.algorithms.cutting_plane.secant import accpm_secant
+from vi_bench.algorithms.ellipsoid import ellipsoid
+from vi_bench.algorithms.first_order import (
+    extragradient,
+    forward_reflected,
+    golden_ratio,
+    popov,
+    projected_gradient,
+    solodov_svaiter,
+    tseng,
+)
+from vi_bench.algorithms.newton import newton
+
+__all__ = [
+    "METHODS",
+    "accpm",
+    "accpm_quasi",
+    "accpm_secant",
+    "ellipsoid",
+    "extragradient",
+    "forward_reflected",
+    "golden_ratio",
+    "newton",
+    "popov",
+    "projected_gradient",
+    "solodov_svaiter",
+    "tseng",
+    "zeng1",
+    "zeng2",
+    "zeng3",
+    "zeng4",
+    "zeng5",
+]

@@ -1,0 +1,1 @@
+"""Analytic center cutting plane methods, and the parts that they are made of."""

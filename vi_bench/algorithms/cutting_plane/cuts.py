@@ -1,0 +1,84 @@
+"""Cut rules. Each turns a centre x into a half-space that holds every dual solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+from vi_bench.algorithms.first_order import extragradient
+from vi_bench.algorithms.steps import Operator, inverse_slope
+from vi_bench.arrays import EPS, Array, as_vector, norm
+
+Gamma = Callable[[Array, Array], Array]
+
+# The search starts this share of the way to w, which may lie on a boundary where F is undefined.
+REACH = 1 - 2.0**-30
+MAX_AUXILIARY_STEPS = 10_000
+
+
+class Cut(NamedTuple):
+    """The y with normal'(y - point) <= 0."""
+
+    point: Array
+    normal: Array
+
+
+def central_cut(F: Operator, C: Any, x: Array, f: Array) -> Cut:
+    """Step 5 of Algorithm 1."""
+    return Cut(x, f)
+
+
+@dataclass
+class SearchedCut:
+    """Steps 5 and 6 of Algorithm 3, on any C that can `project`. Without `beta`, it follows F's slope."""
+
+    size: float
+    deep: bool
+    beta: float | None = None
+    alpha: float | None = None
+    rho: float = 0.5
+    gamma: Gamma | None = None
+    _slope: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.gamma is not None:
+            if not callable(self.gamma):
+                raise TypeError(f"gamma must be a function of (y, x), not {self.gamma!r}.")
+            self.beta = self.beta or 1.0
+        if self.alpha and self.beta and self.alpha >= self.beta:
+            raise ValueError(f"alpha must be less than beta, but {self.alpha:g} >= {self.beta:g}.")
+
+    def __call__(self, F: Operator, C: Any, x: Array, f: Array) -> Cut:
+        beta = self.beta or max(self._slope or norm(f) / self.size, 2 * (self.alpha or 0.0))
+        if not beta:
+            return Cut(x, f)
+        alpha = self.alpha or ALPHA * beta
+        move = self._auxiliary_solution(C, x, f, beta) - x  # Step 5: w - x
+        wanted, noise = alpha * float(move @ move), 64 * EPS * (norm(x) + self.size)
+        share = REACH
+        # The first condition holds in exact arithmetic. Where rounding breaks it, no y can pass.
+        while -f @ move > wanted and share * norm(move) > noise:
+            y = x + share * move
+            g = F(y)
+            self._slope = max(BETA / inverse_slope(y - x, g - f), beta / 4)
+            if -g @ move >= wanted:
+                return Cut(y if self.deep else x, g)  # Step 6
+            share *= self.rho
+        self._slope = 0.0
+        return Cut(x, f)
+
+    def _auxiliary_solution(self, C: Any, x: Array, f: Array, beta: float) -> Array:
+        if (gamma := self.gamma) is None:  # Γ(y, x) = βy
+            return C.project(x - f / beta)
+
+        def value(y: Array) -> Array:
+            return as_vector(gamma(y.copy(), x.copy()), "The result of gamma", x.size)
+
+        w, shift = x, f - value(x)
+        steps = extragradient(lambda y: shift + value(y), C, x, step=0.5 / beta)
+        for following in islice(steps, MAX_AUXILIARY_STEPS):
+            w, moved = following, norm(following - w)
+            if moved <= 1e-6 * norm(w - x) + EPS * norm(x):
+                break
+        return w
+ALPHA, BETA = 0.1, 2.0

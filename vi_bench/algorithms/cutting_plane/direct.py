@@ -1,0 +1,107 @@
+"""Methods that cut X itself, through its own barrier, and never restart."""
+
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from vi_bench.algorithms.cutting_plane.cuts import Cut, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.polytopes import check_radius
+from vi_bench.algorithms.steps import Iterates, Operator
+from vi_bench.arrays import Array
+from vi_bench.journal import journal_of
+from vi_bench.options import Fraction, Positive
+from vi_bench.sets import FeasibleSet
+from vi_bench.sets.barrier import Region
+
+KEPT_CUTS_PER_DIMENSION = 4
+NEAR_THE_BOX = 0.9
+BOX_GROWTH = 4.0
+
+
+def accpm(
+    F: Operator, X: FeasibleSet, x0: Array, *, eta: Fraction = 0.9, drop_cuts: bool = True, average: bool = True
+) -> Iterates:
+    """Central cuts on X itself, with the dual-weighted average of the centres."""
+    return _cut_set(F, X, x0, central_cut, eta, drop_cuts, average)
+
+
+def accpm_quasi(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    eta: Fraction = 0.9,
+    drop_cuts: bool = True,
+    average: bool = True,
+    beta: Positive | None = None,
+    alpha: Positive | None = None,
+    rho: Fraction = 0.5,
+    gamma: Gamma | None = None,
+) -> Iterates:
+    """Deep cuts from a line search, on X itself."""
+    return _cut_set(F, X, x0, SearchedCut(X._size, True, beta, alpha, rho, gamma), eta, drop_cuts, average)
+
+
+def _cut_set(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    cut_rule: Callable[[Operator, Any, Array, Array], Cut],
+    eta: float,
+    drop_cuts: bool,
+    average: bool,
+) -> Iterates:
+    journal, box, interior = journal_of(X), _GrowingBox(X, x0), _Interior(X)
+    region = box.region
+    limit = KEPT_CUTS_PER_DIMENSION * region.dimension + 20 if drop_cuts else np.inf
+    period = 10 + region.dimension // 2
+    for k in count(1):
+        x = region.center(eta)
+        journal.center(x, region.take_newton_steps())
+        mean = _dual_average(region, x) if average and k % period == 0 else None
+        if mean is not None:
+            mean = region.constraints.clip_strictly(mean)
+            F(mean)  # Only F can tell whether the average or the centre is better, so the method pays.
+            yield mean
+        yield x
+        cut = cut_rule(F, interior, x, F(x))
+        if cut.point is not x:
+            yield cut.point
+        region.drop_cuts(limit)
+        region.cut(cut.normal, 0.0 if cut.point is x else float(cut.normal @ (x - cut.point)), cut.point)
+        journal.cut(*cut)
+        if not X.bounded:
+            box.make_room(x if mean is None else mean)
+
+
+def _dual_average(region: Region, x: Array) -> Array:
+    points, lengths = map(np.array, zip(*region.labels, strict=True))
+    weights = np.maximum(region.cut_duals(), 0) / lengths
+    return x + weights / weights.sum() @ (points - x)
+
+
+class _Interior:
+    """Projects onto X, but keeps off its bounds, where F may be undefined."""
+
+    def __init__(self, X: FeasibleSet) -> None:
+        self._X = X
+
+    def project(self, x: Array) -> Array:
+        return self._X._constraints.clip_strictly(self._X.project(x))
+
+
+class _GrowingBox:
+    """The region to cut. An unbounded X is held in a box round x0, which grows when a point nears it."""
+
+    def __init__(self, X: FeasibleSet, x0: Array) -> None:
+        self._X, self._x0 = X, x0
+        self._radius = max(2 * X._size, 1e-6 * np.abs(x0).max())
+        domain = X if X.bounded else X.truncated(self._radius, x0)
+        self.region = Region(domain._constraints, domain.center, domain._size)
+
+    def make_room(self, x: Array) -> None:
+        if np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius:
+            self._radius = check_radius(BOX_GROWTH * self._radius, self._x0)
+            self.region.widen(self._X._constraints.within(self._x0 - self._radius, self._x0 + self._radius))

@@ -1,0 +1,167 @@
+"""Algorithms 1 to 5 of Zeng's paper: one loop, in which the polytopes, the cut rule and the stop vary.
+
+Step numbers are those of Algorithm 1. The stop rule is the driver's: see `stops_at_tol` in the catalog.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from vi_bench.algorithms.cutting_plane.cuts import Cut, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.grid import Grid
+from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
+from vi_bench.algorithms.steps import Iterates, Operator
+from vi_bench.arrays import Array
+from vi_bench.errors import Breakdown
+from vi_bench.journal import journal_of
+from vi_bench.options import Fraction, Positive
+from vi_bench.sets.base import CONSTRAINTS, FeasibleSet
+
+Sequence = Literal["adaptive", "grid"]
+Schedule = Literal["paper", "relative"]
+CutRule = Callable[[Operator, Polytopes, Array, Array], Cut]
+
+RELATIVE_SHARE = 0.1
+RESOLUTION = 1e-14
+KEPT_CUTS_PER_DIMENSION = 6
+MAX_FRUITLESS_STALLS = 4
+
+
+def _loop(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    cut_rule: CutRule,
+    polytopes: Sequence,
+    eta: float,
+    schedule: Schedule,
+    keep_cuts: bool,
+) -> Iterates:
+    journal, progress = journal_of(X), _Progress(X)
+    C, j = _first_polytope(X, x0, polytopes), 1  # Step 1
+    x, f = x0, np.zeros(X.n)
+    while True:
+        journal.polytope(C.outline)
+        leave, stall = _Leave(C, 2.0**-j if schedule == "paper" else 0.0), None
+        try:
+            while True:
+                x = C.center(eta)  # Step 2
+                journal.center(x, C.region.take_newton_steps())
+                yield x  # Step 3: the driver computes g_X and stops the run.
+                f = F(x)
+                if leave(x, f):  # Step 4
+                    break
+                if keep_cuts:
+                    C.region.drop_cuts(KEPT_CUTS_PER_DIMENSION * C.region.dimension + 20)
+                cut = cut_rule(F, C, x, f)  # Step 5, or Steps 5 and 6 of Algorithm 3
+                C.cut(x, cut)
+                journal.cut(*cut)
+        except Breakdown as breakdown:
+            if not C.can_grow:
+                raise
+            stall, (x, f) = breakdown, leave.best or (x, f)
+        progress.check(x, f, stall, cut=bool(C.region.labels))
+        C.grow(x, f, keep_cuts and not stall)
+        j += 1
+
+
+def _first_polytope(X: FeasibleSet, x0: Array, polytopes: Sequence) -> Polytopes:
+    if polytopes == "grid":
+        return Grid(X, x0)
+    is_polyhedron = CONSTRAINTS in X.provides and not X._constraints.curved
+    return Polyhedral(X, x0) if is_polyhedron else Hulls(X, x0)
+
+
+class _Leave:
+    """Step 4: is the gap on C below `threshold`? Where rounding hides that, below a share of g_X?"""
+
+    def __init__(self, C: Polytopes, threshold: float) -> None:
+        self._C, self._threshold = C, threshold
+        self._first_gap, self._least_gap, self._outer_gap = math.nan, math.inf, math.inf
+        self.best: tuple[Array, Array] | None = None
+
+    def __call__(self, x: Array, f: Array) -> bool:
+        gap = self._C.gap(x, f)
+        if self.best is None:
+            self._first_gap = gap
+        if gap < self._least_gap:
+            self._least_gap, self.best = gap, (x, f)
+        if gap < self._threshold or gap <= 0:
+            return True
+        if self._threshold > RESOLUTION * (self._first_gap + np.abs(f) @ np.abs(x)) or not self._C.can_grow:
+            return False
+        if gap < RELATIVE_SHARE * self._outer_gap or gap == self._least_gap:
+            self._outer_gap = self._C.wider.gap(x, f)  # Only now is it worth a linear minimisation.
+        return gap < RELATIVE_SHARE * self._outer_gap
+
+
+class _Progress:
+    """Ends the run once new polytopes no longer lower the error."""
+
+    def __init__(self, X: FeasibleSet) -> None:
+        self._error = X.gap if X.bounded else X.residual
+        self._patience, self._least, self._idle, self._stalls = 50 + X.n, math.inf, 0, 0
+
+    def check(self, x: Array, f: Array, stall: Breakdown | None, cut: bool) -> None:
+        error = self._error(x, f)
+        if error < 0.99 * self._least:
+            self._least, self._idle, self._stalls = error, 0, 0
+        else:
+            self._idle, self._stalls = self._idle + cut, self._stalls + bool(stall)
+        if self._idle > self._patience or self._stalls >= MAX_FRUITLESS_STALLS or error == 0:
+            raise Breakdown(f"{f'{stall}, and ' if stall else ''}larger polytopes no longer help")
+
+
+def _with_central_cuts(name: str, summary: str) -> Callable[..., Iterates]:
+    def algorithm(
+        F: Operator,
+        X: FeasibleSet,
+        x0: Array,
+        *,
+        polytopes: Sequence = "adaptive",
+        eta: Fraction = 0.5,
+        schedule: Schedule = "paper",
+        keep_cuts: bool = False,
+        deep_cuts: bool = False,
+    ) -> Iterates:
+        rule: CutRule = SearchedCut(X._size, deep=True) if deep_cuts else central_cut
+        return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
+
+    return _named(algorithm, name, summary)
+
+
+def _with_line_search(name: str, summary: str) -> Callable[..., Iterates]:
+    def algorithm(
+        F: Operator,
+        X: FeasibleSet,
+        x0: Array,
+        *,
+        polytopes: Sequence = "adaptive",
+        eta: Fraction = 0.5,
+        schedule: Schedule = "paper",
+        keep_cuts: bool = False,
+        deep_cuts: bool = False,
+        beta: Positive | None = None,
+        alpha: Positive | None = None,
+        rho: Fraction = 0.5,
+        gamma: Gamma | None = None,
+    ) -> Iterates:
+        rule = SearchedCut(X._size, deep_cuts, beta, alpha, rho, gamma)
+        return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
+
+    return _named(algorithm, name, summary)
+
+
+def _named(algorithm: Callable[..., Iterates], name: str, summary: str) -> Callable[..., Iterates]:
+    algorithm.__name__ = algorithm.__qualname__ = name
+    algorithm.__doc__ = summary
+    return algorithm
+
+
+zeng1 = _with_central_cuts("zeng1", "Algorithm 1: central cuts on inner polytopes, to the limit of precision.")
+zeng2 = _with_central_cuts("zeng2", "Algorithm 2: central cuts on inner polytopes, to the tolerance.")
+zeng3 = _with_line_search("zeng3", "Algorithm 3: cuts from a line search, to the limit of precision.")
+zeng4 = _with_line_search("zeng4", "Algorithm 4: cuts from a line search, to the tolerance.")
+zeng5 = _with_central_cuts("zeng5", "Algorithm 5: central cuts on polytopes that grow in an unbounded set.")

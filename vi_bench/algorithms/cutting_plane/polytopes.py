@@ -1,0 +1,167 @@
+"""Nested polytopes C_1, C_2, ... inside X, each with the region that the cuts have left of it."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from vi_bench.algorithms.cutting_plane.cuts import Cut
+from vi_bench.arrays import Array, norm
+from vi_bench.errors import Diverged
+from vi_bench.journal import journal_of
+from vi_bench.sets import FeasibleSet, Simplex
+from vi_bench.sets.barrier import Region
+from vi_bench.sets.base import CONSTRAINTS
+from vi_bench.sets.oracle import nearest_in_hull
+
+MAX_RADIUS = 1e18
+DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.linspace(0.01, 2 * np.pi, 90)])
+
+
+def check_radius(radius: float, origin: Array) -> float:
+    if radius > MAX_RADIUS * max(norm(origin), 1.0):
+        raise Diverged(f"it found no solution within {radius:.0e} of the start")
+    return radius
+
+
+class Polytopes(ABC):
+    """`domain` is X, or on an unbounded set its part within a growing box round the start."""
+
+    region: Region
+    can_grow = True
+
+    def __init__(self, X: FeasibleSet, x0: Array) -> None:
+        self._X, self._x0, self._radius, self._journal = X, x0, 2.0, journal_of(X)
+        self.domain = X if X.bounded else X.truncated(self._radius, x0)
+        self._wider: FeasibleSet | None = None
+
+    @property
+    def wider(self) -> FeasibleSet:
+        """The next domain, whose gap stands in for g_X."""
+        if self._X.bounded:
+            return self._X
+        if self._wider is None:
+            self._wider = self._X.truncated(check_radius(2 * self._radius, self._x0), self._x0)
+        return self._wider
+
+    def _widen(self) -> None:
+        self.domain, self._wider, self._radius = self.wider, None, 2 * self._radius
+
+    def _widen_if_needed(self, x: Array, f: Array) -> None:
+        """A polytope that only approximates its domain would never catch up with one that always grew."""
+        if not self._X.bounded and self.wider.gap(x, f) > 1.5 * self.domain.gap(x, f):
+            self._widen()
+
+    def center(self, eta: float) -> Array:
+        return self.region.center(eta)
+
+    def cut(self, x: Array, cut: Cut) -> None:
+        self.region.cut(self._pull_back(cut.normal), float(cut.normal @ (x - cut.point)), cut.normal)
+
+    def _pull_back(self, normal: Array) -> Array:
+        """A linear form on x as one on the region's variables."""
+        return normal
+
+    @abstractmethod
+    def gap(self, x: Array, f: Array) -> float: ...
+
+    @abstractmethod
+    def project(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def grow(self, x: Array, f: Array, keep_cuts: bool) -> None:
+        """Go on to the next polytope, from the last centre x of this one."""
+
+    @abstractmethod
+    def outline(self) -> dict[str, Array]:
+        """What a picture needs, in two dimensions."""
+
+
+class Polyhedral(Polytopes):
+    """For a polyhedron: C_j is X, within a box of radius 2^j if X is unbounded."""
+
+    def __init__(self, X: FeasibleSet, x0: Array) -> None:
+        super().__init__(X, x0)
+        self.can_grow = not X.bounded
+        self.region = Region(self.domain._constraints, self.domain.center)
+
+    def gap(self, x: Array, f: Array) -> float:
+        return self.domain.gap(x, f)
+
+    def project(self, x: Array) -> Array:
+        return self.domain._constraints.clip_strictly(self.domain.project(x))
+
+    def grow(self, x: Array, f: Array, keep_cuts: bool) -> None:
+        if self.can_grow:
+            self._widen()
+        if keep_cuts:
+            self.region.widen(self.domain._constraints)
+        else:
+            self.region = Region(self.domain._constraints, self.domain.center)
+
+    def outline(self) -> dict[str, Array]:
+        if self._X.bounded:
+            return {}
+        uncounted = type(self._X).truncated(self._X, self._radius, self._x0)
+        return {"vertices": np.unique([uncounted.minimize_linear(c) for c in DIRECTIONS], axis=0)}
+
+
+class Hulls(Polytopes):
+    """C_1 is the start, and C_{j+1} adds the point of X that minimises F(x)'y at the last centre x.
+
+    No facet is ever formed: the region's variables are the weights of the vertices.
+    """
+
+    def __init__(self, X: FeasibleSet, x0: Array) -> None:
+        super().__init__(X, x0)
+        self._offsets = np.zeros((1, X.n))  # From x0, so that a far origin costs no digits.
+        self.region = _simplex_region(np.ones(1))
+
+    def center(self, eta: float) -> Array:
+        weights = self.region.center(eta)
+        return self._point(weights / weights.sum())
+
+    def gap(self, x: Array, f: Array) -> float:
+        return float(f @ (x - self._x0) - (self._offsets @ f).min())
+
+    def project(self, x: Array) -> Array:
+        self._journal.counts["projections"] += 1
+        return self._point(nearest_in_hull(self._offsets, x - self._x0))
+
+    def grow(self, x: Array, f: Array, keep_cuts: bool) -> None:
+        self._widen_if_needed(x, f)
+        offset = self.domain.minimize_linear(f) - self._x0
+        is_new = not (self._offsets == offset).all(axis=1).any()
+        if is_new:
+            self._offsets = np.vstack([self._offsets, offset])
+        m = len(self._offsets)
+        if not (keep_cuts and self.region.labels):
+            self.region = _simplex_region(np.full(m, 1 / m))
+        elif is_new:
+            self._carry_cuts()
+
+    def outline(self) -> dict[str, Array]:
+        return {"vertices": self._x0 + self._offsets}
+
+    def _point(self, weights: Array) -> Array:
+        x = self._x0 + weights @ self._offsets
+        return self._X._constraints.clip_strictly(x) if CONSTRAINTS in self._X.provides else x
+
+    def _pull_back(self, normal: Array) -> Array:
+        return self._offsets @ normal
+
+    def _carry_cuts(self) -> None:
+        """Move towards the new vertex as far as the cuts allow, and restate them in the new weights."""
+        old = self.region
+        normals, lengths = map(np.array, zip(*old.labels, strict=True))
+        weights, slack = np.maximum(old.x, 1e-100), old.cut_slack * lengths
+        heights = normals @ self._offsets.T
+        rates = heights[:, -1] - heights[:, :-1] @ weights
+        share = 1 / max(2 * (rates / slack).max(), len(self._offsets))
+        self.region = _simplex_region(np.append((1 - share) * weights, share))
+        rows = self.region.chart.reduce(heights)
+        for row, remaining, normal in zip(rows, slack - share * rates, normals, strict=True):
+            self.region.append(row / norm(row), remaining / norm(row), normal, norm(row))
+
+
+def _simplex_region(weights: Array) -> Region:
+    return Region(Simplex(weights.size)._constraints, weights)

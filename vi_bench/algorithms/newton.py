@@ -1,0 +1,58 @@
+"""The Josephy-Newton method, with a Jacobian by finite differences."""
+
+import math
+from itertools import islice
+
+import numpy as np
+
+from vi_bench.algorithms.first_order import extragradient
+from vi_bench.algorithms.models import ModelSolver
+from vi_bench.algorithms.steps import Iterates, Operator, first_step
+from vi_bench.arrays import EPS, Array, norm
+from vi_bench.errors import Breakdown
+from vi_bench.sets import FeasibleSet
+
+HALVINGS = 8
+
+
+def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
+    """Solve the linearised problem, and search along the step for a smaller natural residual.
+
+    The Jacobian is kept while the residual falls fast. Where the search fails, extragradient steps follow.
+    """
+    models = ModelSolver(X)
+    x, f = x0, F(x0)
+    J, fresh, rescue_steps = _jacobian(F, X, x, f), True, 5 + X.n
+    while True:
+        step = math.sqrt(X.n) / norm(J.ravel()) if J.any() else first_step(X, f)
+        before, after = X.residual(x, step * f), math.inf
+        try:
+            move = models.solve(J, f, x) - x
+        except Breakdown:
+            move = None
+        for share in 0.5 ** np.arange(0 if move is None else HALVINGS if fresh else 1):
+            y = x + share * move
+            yield y
+            g = F(y)
+            if (residual := X.residual(y, step * g)) < (1 - 0.1 * share) * before:
+                x, f, after = y, g, residual
+                break
+        if fresh and after == math.inf:
+            for x in islice(extragradient(F, X, x, step=step / 2), rescue_steps):  # noqa: B020
+                yield x
+            f, rescue_steps = F(x), 2 * rescue_steps
+        fresh = after > 0.25 * before
+        if fresh:
+            J = _jacobian(F, X, x, f)
+
+
+def _jacobian(F: Operator, X: FeasibleSet, x: Array, f: Array) -> Array:
+    """Forward differences that keep to the bounds, though not to other constraints."""
+    lower, upper = X._constraints.lower, X._constraints.upper
+    J = np.zeros((X.n, X.n))
+    for i in np.flatnonzero(lower < upper):
+        room = max(upper[i] - x[i], lower[i] - x[i], key=abs)
+        moved = x.copy()
+        moved[i] += math.copysign(min(math.sqrt(EPS) * max(X._size, abs(x[i])), abs(room) / 2), room)
+        J[:, i] = (F(moved) - f) / (moved[i] - x[i])
+    return J

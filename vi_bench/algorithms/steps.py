@@ -1,0 +1,21 @@
+"""What the algorithms share: their types, and step sizes read from two evaluations."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from vi_bench.arrays import Array, norm
+from vi_bench.sets import FeasibleSet
+
+Operator = Callable[[Array], Array]
+Iterates = Iterator[Array]
+
+
+def inverse_slope(move: Array, change: Array) -> float:
+    """|move| / |change of F|, the local estimate of 1/L."""
+    rise = norm(change)
+    return norm(move) / rise if rise else math.inf
+
+
+def first_step(X: FeasibleSet, f: Array) -> float:
+    """A step along -f that goes a fair way across X, whatever the units of X and F."""
+    return 0.5 * X._size / (norm(f) or 1.0)
