@@ -1,6 +1,7 @@
 """vi-bench report and vi-bench ui"""
 
 import argparse
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,9 @@ from vi_bench.tracking.backend import file_name
 from vi_bench.tracking.logbook import Logbook
 from vi_bench.tracking.record import RECORD
 from vi_bench.tracking.ui import serve
+
+# A label such as "zeng2 (eta=0.5, deep=true)" has commas of its own.
+COMMA = re.compile(r",(?![^(]*\))")
 
 
 def report(arguments: argparse.Namespace) -> None:
@@ -28,7 +32,7 @@ def report(arguments: argparse.Namespace) -> None:
         name = Path(name).stem
     store.question(name)  # an unknown name is refused before the plotting libraries load
     problems, algorithms = (
-        tuple(each.strip() for text in texts for each in text.split(",") if each.strip())
+        tuple(each.strip() for text in texts for each in COMMA.split(text) if each.strip())
         for texts in (arguments.problem, arguments.algorithm)
     )
     from vi_bench.reporting.report import write_report

@@ -12,6 +12,14 @@ class Dependency(NamedTuple):
     path: Path
     installed: bool = False  # part of an installed package, so not sent to a cluster
     setting: str | None = None  # the text of a setting that must become `name` in that copy
+    counts: bool = True  # false for a guess, which goes to a cluster but counts only if the run opens it
+
+
+class Opened(NamedTuple):
+    """The user's files that a run opened, by their paths from the working folder."""
+
+    read: tuple[str, ...] = ()
+    written: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,8 @@ class Outcome:
     summary: dict[str, float] = field(default_factory=dict)
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
     traceback: str = ""
+    opened: Opened = Opened()
+    source: str | None = None  # the hash of the vi_bench that the worker loaded, if it lived to tell
     drawable: bool = False
     spoiled_worker: bool = False
 

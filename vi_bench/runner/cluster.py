@@ -21,13 +21,13 @@ from typing import Annotated, Any
 from vi_bench.options import Range
 from vi_bench.runner import job
 from vi_bench.runner.cell import Cell, Dependency, Outcome, Variant
-from vi_bench.runner.fingerprint import files_digest, source_files
+from vi_bench.runner.fingerprint import source_digest
 from vi_bench.runner.sandbox import Sandbox, memory_share
 
 CONNECT_SECONDS = 8
 POLL_SECONDS = 1
 MIN_WINDOW = 32
-LOADED_SOURCE = files_digest(source_files())
+LOADED_SOURCE = source_digest(without=())
 
 # On a Dask worker: the sandbox of each sweep in each task thread.
 _sandboxes: dict[tuple[str, int], Sandbox] = {}
@@ -88,7 +88,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("execution=dask needs Dask: pip install 'vi-bench[dask]'") from None
+        raise ValueError("execution=dask needs Dask: pip install distributed") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -109,7 +109,7 @@ def _remote_calls(source: str) -> tuple[Any, Any]:
             from vi_bench.runner import cluster
 
             # The sandbox loads the source from disk, and the worker may have loaded it long ago.
-            found = {cluster.LOADED_SOURCE, cluster.files_digest(cluster.source_files())}
+            found = {cluster.LOADED_SOURCE, cluster.source_digest(without=())}
         except (ImportError, AttributeError):
             found = set()
         if found != {source}:

@@ -1,4 +1,4 @@
-"""Finding the user's modules and data files that a run depends on."""
+"""The user's modules and data files that a config and its source name."""
 
 # Any text may be tried as a path here, and pathlib raises on some where os.path just says no.
 # ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH207
@@ -17,10 +17,8 @@ from typing import Any
 from vi_bench.runner.cell import Dependency
 from vi_bench.runner.plugins import is_installed
 
-DATA_SUFFIXES = (".csv", ".tsv", ".npy", ".npz", ".mat", ".mtx", ".json", ".tntp", ".h5", ".parquet")
-# A file with any other suffix, such as .txt, may well be a log. It counts where a call is seen to read it.
-READING = ("load", "read", "genfromtxt", "mmread")
-WRITING = ("save", "write", "to_", "dump", "mmwrite")
+# Compiled readers open such files unseen, so they count wherever they are named.
+DATA_SUFFIXES = (".csv", ".tsv", ".npy", ".npz", ".mat", ".mtx", ".tntp", ".h5", ".hdf5", ".nc", ".parquet")
 
 
 def of_target(target: str) -> tuple[Dependency, ...]:
@@ -55,7 +53,7 @@ def listed(patterns: Any) -> tuple[Dependency, ...]:
     """The files under a config's `files` key: names, folders or patterns."""
     files = []
     for pattern in patterns if isinstance(patterns, list) else [patterns] if patterns else []:
-        matches = _matches(str(pattern))
+        matches = _matches(Path(), str(pattern))
         if not matches:
             raise ValueError(f"'files' lists {pattern}, which is not in the working folder.")
         for match in matches:
@@ -76,7 +74,8 @@ def in_settings(value: Any) -> tuple[Dependency, ...]:
         file = _data(Path(path))
         return (file._replace(setting=value) if _outside(Path(path)) else file,)
     if isdir(path):
-        return tuple(_data(each) for each in sorted(Path(path).iterdir()) if each.suffix in DATA_SUFFIXES)
+        files = [each for each in sorted(Path(path).iterdir()) if each.suffix in DATA_SUFFIXES]
+        return tuple(_data(each)._replace(counts=False) for each in files if not _outside(each))
     return ()
 
 
@@ -91,10 +90,10 @@ def _data(path: Path) -> Dependency:
     return Dependency(f"_outside/{folder}/{path.name}", path.absolute())
 
 
-def _matches(pattern: str) -> list[Path]:
-    if exists(pattern):
-        return [Path(pattern)]
-    return [Path(match) for match in sorted(glob.glob(pattern, recursive=True))]
+def _matches(base: Path, pattern: str) -> list[Path]:
+    if exists(base / pattern):
+        return [base / pattern]
+    return [base / match for match in sorted(glob.glob(pattern, root_dir=base, recursive=True))]
 
 
 def _source(module: str, roots: list[Path]) -> Dependency | None:
@@ -124,20 +123,18 @@ def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
 
 def _named_data(tree: ast.AST, source: Dependency) -> Iterator[Dependency]:
     """Files that string literals name, in the working folder, beside the module, or in a named folder."""
-    calls = [node for node in ast.walk(tree) if _called(node)]
-    read = {text for call in calls if _called(call).startswith(READING) for text in _texts(call)}
-    written = {text for call in calls if _called(call).startswith(WRITING) for text in _texts(call)}
     texts = set(_texts(tree))
-    names = {text for text in texts - written if text.lower().endswith(DATA_SUFFIXES)}
-    names |= {text for text in read if Path(text).suffix}
+    names = {text for text in texts if Path(text).suffix[1:].isalnum()}
     for base, place in ((Path(), Path()), (source.path.parent, Path(source.name).parent)):
         folders = ["", *(text for text in texts if not _outside(Path(text)) and isdir(base / text))]
         for pattern in (Path(folder, name) for folder in folders for name in names):
-            for path in filter(Path.is_file, _matches(str(base / pattern))):
-                if _outside(pattern):
-                    yield Dependency(f"_outside/{pattern.name}/{path.name}", path.resolve())
-                else:
-                    yield Dependency((place / path.relative_to(base)).as_posix(), path.absolute())
+            counts = pattern.suffix.lower() in DATA_SUFFIXES and "*" not in str(pattern)
+            for path in filter(Path.is_file, _matches(base, str(pattern))):
+                if not _outside(pattern):
+                    name = (place / path.relative_to(base)).as_posix()
+                    yield Dependency(name, path.absolute(), counts=counts)
+                elif counts:
+                    yield _data(pattern.with_name(path.name))._replace(path=path.absolute())
 
 
 def _called(node: ast.AST) -> str:

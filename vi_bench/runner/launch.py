@@ -1,5 +1,6 @@
 """Running a sweep: decide what is missing, run it, and hand each result to the store."""
 
+import json
 import sys
 import uuid
 from collections import Counter
@@ -10,11 +11,11 @@ from typing import Literal
 from tqdm import tqdm
 
 from vi_bench.runner import provenance
-from vi_bench.runner.cell import Cell, Outcome
-from vi_bench.runner.fingerprint import EDITED, Fingerprints
+from vi_bench.runner.cell import Cell, Opened, Outcome
+from vi_bench.runner.fingerprint import UNKNOWN, Fingerprints
 from vi_bench.runner.sweep import Sweep
 from vi_bench.tracking.logbook import Logbook
-from vi_bench.tracking.record import FINGERPRINT, Record, Row
+from vi_bench.tracking.record import FILES, FINGERPRINT, MAX_TEXT, Record, Row
 from vi_bench.tracking.writer import now
 
 Redo = Literal["nothing", "failed", "all"]
@@ -53,16 +54,17 @@ class Launch:
 
 def prepare(sweep: Sweep, redo: Redo) -> Launch:
     """Read the store, and change nothing."""
-    fingerprints = Fingerprints()
+    fingerprints = Fingerprints(sweep.cells)
     logbook = Logbook(sweep.store, sweep.experiment)
-    verdicts = [_verdict(logbook.done.get(cell.key), fingerprints.of(cell), redo) for cell in sweep.cells]
+    verdicts = [_verdict(cell, logbook.done.get(cell.key), fingerprints, redo) for cell in sweep.cells]
     return Launch(sweep, logbook, fingerprints, verdicts)
 
 
-def _verdict(stored: Row | None, fingerprint: str, redo: Redo) -> str:
+def _verdict(cell: Cell, stored: Row | None, fingerprints: Fingerprints, redo: Redo) -> str:
     if stored is None:
         return NEW
-    if stored.tags[FINGERPRINT] != fingerprint:
+    opened = Opened(**json.loads(stored.tags.get(FILES, "{}")))
+    if stored.tags[FINGERPRINT] != fingerprints.of(cell, opened):
         return CHANGED
     if redo == "all":
         return FORCED
@@ -88,17 +90,17 @@ def run(launch: Launch, arguments: list[str]) -> str | None:
 
 def _execute(launch: Launch, cells: list[Cell], origin: dict[str, str]) -> None:
     statuses: Counter[str] = Counter()
-    warned = False
+    warned: set[str] = set()
     # In a log file each redraw is a line, so there it comes rarely.
     interval = 0.2 if sys.stderr.isatty() else 30
     bar = tqdm(total=len(cells), unit="run", mininterval=interval, smoothing=0, disable=len(cells) == 1)
     with bar, closing(launch.sweep.execute(cells)) as outcomes:
         for cell, outcome in outcomes:
-            record = _record(launch, cell, outcome, origin)
-            launch.logbook.add(record, outcome.trace)
-            if record.fingerprint == EDITED and not warned:
-                warned = True
-                _warn("Code or data changed during the sweep. The next run redoes the runs that it touches.")
+            fingerprint, opened, doubt = _identify(launch.fingerprints, cell, outcome)
+            launch.logbook.add(_record(launch, cell, outcome, origin, fingerprint, opened), outcome.trace)
+            if doubt and doubt not in warned:
+                warned.add(doubt)
+                _warn(doubt)
             statuses[outcome.status] += 1
             bar.set_postfix_str(
                 ", ".join(f"{count} {name}" for name, count in statuses.items()), refresh=False
@@ -110,7 +112,20 @@ def _warn(text: str) -> None:
     tqdm.write(text, file=sys.stderr)
 
 
-def _record(launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str]) -> Record:
+def _identify(fingerprints: Fingerprints, cell: Cell, outcome: Outcome) -> tuple[str, Opened, str | None]:
+    """The fingerprint and the files to store with a run, and a warning if it will have to be redone."""
+    opened = fingerprints.to_remember(cell, outcome.opened)
+    if len(json.dumps(opened._asdict())) > MAX_TEXT:
+        doubt = "A run opened too many files to remember. To resume it, list them under 'files' in its YAML."
+        return UNKNOWN, Opened(), doubt
+    if name := fingerprints.edited(cell, outcome, opened):
+        return UNKNOWN, opened, f"{name} changed during the sweep. The runs that use it are redone next time."
+    return fingerprints.of(cell, opened), opened, None
+
+
+def _record(
+    launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str], fingerprint: str, opened: Opened
+) -> Record:
     # The newest run of a cell is the one that counts, even if the last was made by a clock that ran ahead.
     earlier = launch.logbook.done.get(cell.key)
     ended = max(now(), earlier.ended + 1 if earlier else 0)
@@ -119,7 +134,7 @@ def _record(launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str]
         experiment=launch.sweep.experiment,
         name=cell.name.encode(errors="replace").decode()[:250],
         cell=cell.key,
-        fingerprint=launch.fingerprints.after_run(cell),
+        fingerprint=fingerprint,
         started=ended - round(1000 * outcome.seconds),
         ended=ended,
         problem=cell.problem.name,
@@ -136,4 +151,5 @@ def _record(launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str]
         curves=outcome.curves,
         provenance=outcome.provenance | origin,
         traceback=outcome.traceback,
+        files={use: list(names) for use, names in opened._asdict().items() if names},
     )

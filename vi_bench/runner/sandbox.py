@@ -19,6 +19,7 @@ import psutil
 
 from vi_bench.runner import job, worker
 from vi_bench.runner.cell import Cell, Outcome
+from vi_bench.runner.opened import read_log
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -64,17 +65,18 @@ class Sandbox:
         self._lock = threading.RLock()
         self._scratch = tempfile.TemporaryDirectory(prefix="vi-bench-", ignore_cleanup_errors=True)
         self._notes = Path(self._scratch.name, "notes")
+        self._opened = Path(self._scratch.name, "opened")
 
     def run(self, cell: Cell, folder: Path) -> Outcome:
         began = time.perf_counter()
         try:
-            outcome: Outcome = self._call(worker.run, cell, folder)
+            outcome: Outcome = self._call(worker.run, cell, folder, self._opened)
         except WorkerDied as death:
             outcome = self._post_mortem(cell, str(death), time.perf_counter() - began)
+        outcome = dataclasses.replace(outcome, opened=read_log(self._opened))
         if outcome.drawable:
-            with suppress(
-                Exception
-            ):  # F may fail where the method never went; the run stands without a picture
+            # F may fail where the method never went. The run then stands without a picture.
+            with suppress(Exception):
                 outcome = dataclasses.replace(outcome, trace=self._call(worker.draw, folder) or outcome.trace)
         if outcome.spoiled_worker:
             self._stop()

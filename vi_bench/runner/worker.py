@@ -1,6 +1,7 @@
 """The inside of a worker process: its limits, and the calls that a Sandbox makes in it."""
 
 import ctypes
+import dataclasses
 import faulthandler
 import os
 import signal
@@ -14,8 +15,10 @@ from pathlib import Path
 
 from vi_bench.problems import Problem
 from vi_bench.result import Result
-from vi_bench.runner import job, plugins
+from vi_bench.runner import job, plugins, scene
 from vi_bench.runner.cell import Cell, Outcome
+from vi_bench.runner.fingerprint import source_digest
+from vi_bench.runner.opened import Watcher
 
 BUILDING, SOLVING, DRAWING = "building", "solving", "drawing"
 GRACE_SECONDS = 5
@@ -23,6 +26,8 @@ MIN_BUILD_SECONDS = 30
 DRAW_SECONDS = 10
 PR_SET_PDEATHSIG = 1
 
+_source: str
+_watcher: Watcher
 _last_run: tuple[Problem, Result] | None = None
 
 
@@ -36,6 +41,8 @@ def hard_limits(cell: Cell) -> dict[str, float | None]:
 
 
 def start(parent: int, memory_bytes: int) -> None:
+    global _source, _watcher
+    _source, _watcher = source_digest(), Watcher()
     os.environ.pop("PYTHONSAFEPATH", None)
     if os.name == "posix":
         os.setsid()  # Ctrl-C is for the parent, and one signal to the group ends all that F started
@@ -76,13 +83,17 @@ def _watched(notes: Path, phase: str, seconds: float | None) -> Iterator[None]:
             faulthandler.disable()
 
 
-def run(cell: Cell, folder: Path, notes: Path) -> Outcome:
+def run(cell: Cell, folder: Path, opened: Path, notes: Path) -> Outcome:
+    return dataclasses.replace(_run(cell, folder, opened, notes), source=_source)
+
+
+def _run(cell: Cell, folder: Path, opened: Path, notes: Path) -> Outcome:
     global _last_run
     _last_run = None
     limits, began = hard_limits(cell), time.perf_counter()
     try:
         os.chdir(folder)
-        with plugins.own_modules(folder):
+        with plugins.own_modules(folder), _watcher.watch(folder, opened):
             with _watched(notes, BUILDING, limits[BUILDING]):
                 problem = job.build_problem(cell.problem, cell.seed)
             with _watched(notes, SOLVING, limits[SOLVING]):
@@ -98,9 +109,7 @@ def run(cell: Cell, folder: Path, notes: Path) -> Outcome:
 
 def draw(folder: Path, notes: Path) -> bytes | None:
     """The last run's arrays again, with its picture. A call of its own, so that it cannot cost the run."""
-    from vi_bench.reporting.scene import capture
-
     if _last_run is None:
         return None
     with plugins.own_modules(folder), _watched(notes, DRAWING, DRAW_SECONDS):
-        return job.pack(job.arrays(*_last_run) | capture(*_last_run))
+        return job.pack(job.arrays(*_last_run) | scene.capture(*_last_run))

@@ -16,7 +16,7 @@ from vi_bench.tracking.store import Store, load_arrays, open_backend
 from vi_bench.tracking.writer import IDENTITY, Writer, now, untidy
 
 # All that resuming and the closing table need of a run. The rest is not kept in memory.
-BRIEF = (*IDENTITY, tags.FINGERPRINT, "status", "message", "error", "n_evals_to_tol", "time")
+BRIEF = (*IDENTITY, tags.FINGERPRINT, tags.FILES, "status", "message", "error", "n_evals_to_tol", "time")
 BACKLOG = 32
 
 

@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 FORMAT = "vi_bench.format"
 CELL = "vi_bench.cell"
 FINGERPRINT = "vi_bench.fingerprint"
+FILES = "vi_bench.files"
 RECORD = "vi_bench.record"
 DEFAULTS = "vi_bench.algorithm_defaults"
 PROVENANCE = "provenance."
@@ -84,6 +85,7 @@ class Record:
     curves: dict[str, list[tuple[int, float]]]
     provenance: dict[str, str]
     traceback: str = ""
+    files: dict[str, list[str]] = field(default_factory=dict)
     format: int = FORMAT_VERSION
 
     def to_json(self, indent: int | None = None) -> str:
@@ -105,6 +107,7 @@ class Record:
             RECORD: self.id,
             DEFAULTS: json.dumps(self.algorithm_defaults),
         }
+        tags |= {FILES: json.dumps(self.files)} if self.files else {}
         tags |= {PROVENANCE + key: value for key, value in self.provenance.items()}
         params, tags = ({key: fit(text) for key, text in texts.items()} for texts in (params, tags))
         return Row("", True, self.started, self.ended, "", params, dict(self.summary), tags)
