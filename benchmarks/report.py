@@ -31,6 +31,7 @@ SWEEP = [
     "problem.condition=4,100",
     f"algorithm={','.join(METHODS)}",
     "max_evals=2000",
+    "execution.workers=1",
 ]
 
 
@@ -71,7 +72,8 @@ def main(folder: Path) -> None:
     if status:
         sys.exit("The report failed.")
     print(f"{runs:,} runs with {megabytes:.0f} MB of traces, {len(list(folder.rglob('*.pdf')))} figures")
-    print(f"{seconds:.0f} s ({usage.ru_utime + usage.ru_stime:.0f} s of CPU), peak {usage.ru_maxrss / 1e3:.0f} MB")
+    cpu = usage.ru_utime + usage.ru_stime
+    print(f"{seconds:.0f} s ({cpu:.0f} s of CPU), peak {usage.ru_maxrss / 1e3:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def run(
     summary = dict.fromkeys(["n", "error", "tolerance", "n_evals", "n_iters", "time", "cuts"], math.nan)
     if len(evals):
         summary |= {"n": n, "error": np.nanmin(errors), "tolerance": tolerance, "n_evals": int(evals[-1])}
-        summary |= {"n_iters": len(evals), "time": evals[-1] * seconds_per_eval, "cuts": 0}
+        summary |= {"n_iters": len(evals) - 1, "time": evals[-1] * seconds_per_eval, "cuts": 0}
     ordinary = "error" if not len(evals) else "solved" if summary["error"] < tolerance else "max_evals"
     return StoredRun(
         run_id=f"run{next(_ids)}",

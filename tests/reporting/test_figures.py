@@ -16,6 +16,10 @@ def height_at(line, x):
     return ys[np.searchsorted(xs, x, side="right") - 1]
 
 
+def points(panel):
+    return [line.get_xydata()[0].tolist() for line in lines(panel)]
+
+
 def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
@@ -32,9 +36,16 @@ def test_runs_that_ended_early_stay_in_the_median():
     assert [height_at(line, evals) for evals in (5, 15, 30, 100, 1001)] == [8, 8, 0.5, 0.1, 0.1]
 
 
+def test_a_median_ends_at_the_median_cost():
+    frames = frames_of(*(costing(evals, seed=seed) for seed, evals in enumerate((17, 123, 900))))
+    (line,) = lines(figures.convergence(frames).axes[0])
+    assert line.get_xydata()[-1].tolist() == [123, 1e-7]
+
+
 def test_a_variant_without_a_curve_is_named():
-    figure = figures.convergence(frames_of(run("_a"), run("b", trace=[]), run("b", "q", trace=[])), "time")
-    assert [[text.get_text() for text in panel.texts] for panel in figure.axes] == [["no curve: b"]] * 2
+    refused = run("b", "q", trace=[(0, 2.0)], status="unsupported")
+    figure = figures.convergence(frames_of(run("_a"), run("b", trace=[]), refused), "time")
+    assert [[text.get_text() for text in p.texts] for p in figure.axes] == [["failed, no curve: b"]] * 2
     assert legend(figure) == ["_a", "b"]
 
 
@@ -72,9 +83,17 @@ def test_scaling_pools_no_other_setting_and_shows_failures_as_such():
     assert figures.varied_settings(frames) == ["problem.n"]
     ball, box = figures.scaling(frames, "problem.n").axes
     assert (ball.get_title(), box.get_title()) == ("p (set=ball)", "p (set=box)")
-    assert lines(box)[0].get_xydata().tolist() == [[2, 9], [20, 90]]
-    assert lines(ball)[0].get_ydata().tolist() == [7, ball.get_yticks()[-1]]
+    assert points(box) == [[2, 9], [20, 90]]
+    assert points(ball) == [[2, 7], [20, ball.get_yticks()[-1]]]
+    assert np.isnan(ball.lines[1].get_ydata()).tolist() == [False, True]
     assert ball.get_yticklabels()[-1].get_text() == "failed"
+
+
+def test_variants_of_equal_cost_do_not_hide_each_other():
+    frames = frames_of(*(costing(5 * n, name, settings={"n": n}) for name in "ab" for n in (2, 20)))
+    (panel,) = figures.scaling(frames, "problem.n").axes
+    assert points(panel) == [[2, 10], [2, 10], [20, 100], [20, 100]]
+    assert len({line.get_transform().transform(line.get_xydata())[0, 0] for line in lines(panel)}) == 4
 
 
 def test_scaling_against_a_setting_that_only_some_algorithms_have():
@@ -84,7 +103,7 @@ def test_scaling_against_a_setting_that_only_some_algorithms_have():
     frames = frames_of(*runs, costing(33, "baseline"), costing(44, "fixed", options={"eta": 0.3}))
     figure = figures.scaling(frames, "algorithm.eta")
     assert legend(figure) == ["zeng2", "baseline", "fixed"]
-    assert [line.get_ydata().tolist() for line in lines(figure.axes[0])] == [[10, 50], [33, 33], [44, 44]]
+    assert [line.get_ydata().tolist() for line in figure.axes[0].lines[:3]] == [[10, 50], [33, 33], [44, 44]]
     assert lines(figure.axes[0])[0].get_color() == frames_of(run("zeng2")).styles["zeng2"].color
 
 

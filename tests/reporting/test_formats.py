@@ -50,8 +50,12 @@ def test_markdown_keeps_text_as_text():
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex")
 def test_latex_compiles_fits_the_page_and_prints_the_names(tmp_path):
-    long = pd.concat([TABLE] * 8).assign(reason="F raised an error, and this is why. " * 8)
-    body = "\n".join(r"\noindent" + formats.to_latex(table) for table in (TABLE, long, TABLE.iloc[:0]))
+    long = pd.concat([TABLE] * 8).assign(
+        reason="F raised an error, and this is why. " * 8 + "/a/long_path" * 20
+    )
+    body = "\n".join(
+        r"\noindent" + formats.to_latex(table) for table in (TABLE, long, long[:20], TABLE.iloc[:0])
+    )
     preamble = r"\documentclass{article}\usepackage{array,booktabs,longtable}\setlength{\textwidth}{174mm}"
     (tmp_path / "t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}", encoding="ascii")
     done = subprocess.run(

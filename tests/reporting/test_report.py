@@ -80,3 +80,13 @@ def test_caps_are_announced_and_leave_no_problem_out():
     assert len(convergence.plates) == 9
     assert convergence.plates[2].draw().axes[-1].get_title() == "z"
     assert scaling.notes[0].startswith("For problem.k, 12 of 14 panels are drawn.")
+
+
+def test_the_page_says_where_a_baseline_wins_and_when_times_cannot_be_compared(tmp_path, monkeypatch):
+    monkeypatch.setattr(gallery, "sections", lambda frames: [])
+    ours, theirs = costing(10, "accpm", seconds_per_eval=1), costing(500, "tseng")
+    theirs.provenance.update(hardware="abacus", commit="older")
+    text = Page(write_report(MadeUpStore([ours, theirs]), "made_up", tmp_path)).text
+    assert "By evaluations, a baseline wins 0 of 1 case" in text
+    assert "By time, a baseline wins 1 of 1 case" in text
+    assert "different hardware" in text and "different commits" in text

@@ -3,6 +3,7 @@ import pytest
 from made_up_runs import costing, frames_of, run, textbook
 
 from vi_bench.reporting import tables
+from vi_bench.reporting.tables import NO_LEADER
 
 INF = np.inf
 
@@ -46,7 +47,7 @@ def test_variants_that_share_no_instance_are_not_ranked():
 def test_winners_name_ties_and_cases_that_nobody_solved():
     frames = frames_of(*textbook(), costing(5, "a", "walkover"))
     table = tables.winners(frames)
-    assert table["fewest evals"].tolist() == ["a; c", "b", "b", "none solved it", "a"]
+    assert table["fewest evals"].tolist() == ["a; c", "b", "b", NO_LEADER, "a"]
     assert table["next (evals ratio)"].tolist()[:3] == [1, 4, 3]
     assert tables.wins(frames).to_dict() == {"b": 2, "a": 1, "c": 1}
 
@@ -71,8 +72,8 @@ def test_head_to_head_says_where_a_baseline_wins():
     ]
     assert tables.head_to_head(frames_of(*runs, costing(5, "zeng2", "walkover"))).to_numpy().tolist() == [
         ["lost", "accpm", 40, "tseng", 30, "baseline"],
-        ["none", "none solved it", INF, "none solved it", INF, "neither"],
-        ["only_theirs", "none solved it", INF, "tseng", 900, "baseline"],
+        ["none", NO_LEADER, INF, NO_LEADER, INF, "neither"],
+        ["only_theirs", NO_LEADER, INF, "tseng", 900, "baseline"],
         ["tied", "zeng2; accpm", 20, "tseng", 20, "tie"],
         ["won", "accpm", 10, "tseng", 11, "cutting plane"],
     ]

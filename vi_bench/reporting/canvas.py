@@ -22,6 +22,7 @@ from vi_bench.reporting.styles import Style
 
 ONE_COLUMN, TWO_COLUMNS = 84 / 25.4, 174 / 25.4  # inches
 MAX_PANELS = 12
+CROWD, MAX_ROOMY_PANELS = 8, 6  # More lines than CROWD get two panels to a row, if a page can hold them.
 FORMATS = ("pdf", "png")
 LETTER, LINE = 0.056, 0.135  # The mean width of a letter and the height of a line of text, in inches.
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -68,7 +69,8 @@ def panels(
         raise ValueError(
             f"{len(titles)} panels do not fit in a figure. Filter the runs down to {MAX_PANELS}."
         )
-    columns = 2 if len(titles) == 4 else min(len(titles), 3)
+    roomy = len(titles) == 4 or (len(legend) > CROWD and 4 < len(titles) <= MAX_ROOMY_PANELS)
+    columns = 2 if roomy else min(len(titles), 3)
     rows = math.ceil(len(titles) / columns)
     width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
     left, gap, right = 0.58, 0.44, 0.12

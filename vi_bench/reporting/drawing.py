@@ -37,7 +37,7 @@ STAR: dict[str, Any] = {
 def picture(frames: Frames, polytopes: Sequence[int] | None = None) -> Figure:
     """X, the field, C_j, cuts and centres of the first run that has a drawing, a panel per polytope.
 
-    `polytopes` are the indices j to show. By default they are the first, the last stored and one between.
+    `polytopes` are the indices j to show. By default, up to three that differ visibly.
     """
     runs = frames.runs[frames.runs["n"] == 2]
     run_id = next((run_id for run_id in runs["run_id"] if has_picture(frames, run_id)), None)
@@ -52,7 +52,9 @@ def picture(frames: Frames, polytopes: Sequence[int] | None = None) -> Figure:
     shown = list(polytopes or _telling(scene, stored))
     if not set(shown) <= set(stored):
         raise ValueError(f"The drawing holds the polytopes {stored}, not {shown}.")
-    titles = [f"polytope {j}" if len(_rows(scene, "vertices", j)) else "cuts on X" for j in shown]
+    titles = [f"polytope {j}" + ("" if len(_rows(scene, "vertices", j)) else " is X itself") for j in shown]
+    if not runs.loc[runs["run_id"] == run_id, "polytopes"].item() > 0:
+        titles = ["cuts on X"] * len(shown)
     figure, axes = panels(titles, "x₁", "x₂", _legend(scene), aspect=1)
     for panel, j in zip(axes, shown, strict=True):
         _draw(panel, scene, j)
@@ -70,10 +72,19 @@ def _rows(scene: Mapping[str, np.ndarray], kind: str, j: int) -> np.ndarray:
 
 
 def _telling(scene: Mapping[str, np.ndarray], stored: list[int]) -> list[int]:
-    """Up to three polytopes, from those with a cut and a grid coarse enough to see."""
+    """Up to three polytopes, from those with a cut, a grid coarse enough to see, and visible growth."""
     good = [j for j in stored if len(_rows(scene, "cuts", j))] or stored
     good = [j for j in good if _grid_lines(scene, j)] or good
-    return sorted({good[0], good[len(good) // 3], good[-1]})
+    areas = [_area(_hull(_rows(scene, "vertices", j))) for j in good]
+    grown = [j for j, area, before in zip(good[1:], areas[1:], areas, strict=False) if area > 1.02 * before]
+    if grown:
+        good = [good[0], *grown]
+    return sorted({good[0], good[(len(good) + 1) // 3], good[-1]})
+
+
+def _area(polygon: np.ndarray) -> float:
+    x, y = (polygon - polygon[:1]).T
+    return abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2
 
 
 def _legend(scene: Mapping[str, np.ndarray]) -> dict[str, Artist]:
@@ -93,7 +104,7 @@ def _legend(scene: Mapping[str, np.ndarray]) -> dict[str, Artist]:
 def _hull(points: np.ndarray) -> np.ndarray:
     try:
         return points[ConvexHull(points).vertices]
-    except QhullError:  # A point or a segment.
+    except (QhullError, ValueError):  # A segment, a point or nothing.
         return points
 
 

@@ -1,5 +1,6 @@
 """Convergence curves, profiles and scaling plots. Each function draws one figure."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from vi_bench.reporting import costs
 from vi_bench.reporting.canvas import legend_of, log_axis, panels, power_text, theme
@@ -16,7 +18,7 @@ from vi_bench.reporting.labels import is_number
 from vi_bench.reporting.styles import Style
 
 CURVE_POINTS = 160
-FEW_LINES = 6  # Past this, bands fade and markers thin out.
+FEW_LINES = 6  # Past this, markers thin out.
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
 
 
@@ -34,23 +36,28 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
     column, smallest = costs.cost_column(cost), costs.SMALLEST[cost]
     spent = np.concatenate([frames.records[run_id][:, column] for run_id in runs["run_id"]])
     start = max(smallest, spent[spent > 0].min()) if cost == "time" and spent.any() else smallest
-    tolerance = float(runs["tolerance"].median())
+    # A relative tolerance is taken at a run's best point, so only solved runs agree on it.
+    tolerance = float((runs[runs["solved"]] if runs["solved"].any() else runs)["tolerance"].median())
     curves, absent = {}, []
     for variant, seeds in runs.groupby("variant", sort=False):
         records = [frames.records[run_id] for run_id in seeds["run_id"]]
         end = max(start, seeds[TOTALS[cost]].fillna(0).max(), *(r[:, column].max(initial=0) for r in records))
-        budgets = np.geomspace(start, end, CURVE_POINTS)
+        # The middle runs' last records are among the budgets, so that the median's end is not rounded up.
+        lasts = sorted(r[-1, column] if len(r) else end for r in records)
+        middle = np.clip([lasts[(len(lasts) - 1) // 2], lasts[len(lasts) // 2]], start, end)
+        budgets = np.union1d(np.geomspace(start, end, CURVE_POINTS), middle)
         errors = costs.quartiles(np.array([costs.best_errors(r, cost, budgets) for r in records]))
-        if np.isfinite(errors[1]).any():
+        if np.isfinite(errors[1]).any() and ((seeds["n_iters"] > 0) | seeds["solved"]).any():
             # A solved median ends where it settles, since a tail to the slowest seed would read as its cost.
             settled = errors[1] < min(tolerance, max(3 * float(errors[1, -1]), tolerance / 100))
-            length = settled.argmax() + 1 if settled.any() else CURVE_POINTS
+            length = settled.argmax() + 1 if settled.any() else len(budgets)
             curves[variant] = budgets[:length], errors[:, :length]
         else:
             absent.append(variant)
     if absent:
-        note = absent[0] if len(absent) == 1 and len(absent[0]) < 24 else f"{len(absent)} of the variants"
-        panel.text(0.02, 0.02, f"no curve: {note}", transform=panel.transAxes, fontsize=6, color="0.3")
+        names = ", ".join(absent)
+        note = names if len(names) < 24 else f"{len(absent)} variant{'s' * (len(absent) > 1)}"
+        panel.text(0.02, 0.02, f"failed, no curve: {note}", transform=panel.transAxes, size=6, color="0.3")
     if not curves:
         panel.set(xticks=[], yticks=[])
         return
@@ -62,7 +69,9 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
     bottom = max(min(medians.min(), tolerance), floor)
     top = min(max(medians.max(), 100 * floor), 1e100)
     log_axis(panel, "x", start / 1.2, 1.3 * max(2 * start, *(budgets[-1] for budgets, _ in curves.values())))
-    log_axis(panel, "y", bottom / 5, top * 3)
+    log_axis(
+        panel, "y", bottom / 5 / (top / bottom) ** (0.08 if absent else 0), top * 3
+    )  # Room for the note.
     panel.axhline(tolerance, **GUIDE)
     for index, (variant, (budgets, errors)) in enumerate(curves.items()):
         style = frames.styles[variant]
@@ -78,9 +87,7 @@ def _legend(frames: Frames) -> dict:
 
 
 def _band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
-    panel.fill_between(
-        x, low, high, color=style.color, alpha=0.18 if lines <= FEW_LINES else 0.09, linewidth=0
-    )
+    panel.fill_between(x, low, high, color=style.color, alpha=min(0.18, 0.7 / lines), linewidth=0)
 
 
 def _marks(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
@@ -210,7 +217,7 @@ def _line_styles(frames: Frames, points: pd.DataFrame) -> dict[str, Style]:
 
 def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> None:
     xs = np.unique(rows["x"].dropna())
-    if xs[0] > 0 and xs[-1] >= 10 * xs[0]:
+    if xs[0] > 0 and xs[-1] >= 4 * xs[0]:
         margin = (xs[-1] / xs[0]) ** 0.06
         log_axis(panel, "x", xs[0] / margin, xs[-1] * margin)
     places = np.log(xs) if panel.get_xscale() == "log" else xs
@@ -230,9 +237,19 @@ def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> 
         panel.axhline(high, **GUIDE)
 
     lines = rows.groupby("line", sort=False)
+    markers = defaultdict(list)
     for name, line in lines:
         spread = {x: costs.quartiles(at.to_numpy()) for x, at in line.groupby("x")["cost"]}
         spread = spread or dict.fromkeys(xs, costs.quartiles(line["cost"].to_numpy()))
         x, (lower, median, upper) = np.array(list(spread)), np.minimum(list(spread.values()), shelf).T
-        _band(panel, x, lower, upper, styles[name], lines.ngroups)
-        panel.plot(x, median, **styles[name].line())
+        # No line leads to a failure, since its slope would mean nothing.
+        gaps = np.where(median < shelf, 0, np.nan)
+        _band(panel, x, lower + gaps, np.minimum(upper, high), styles[name], lines.ngroups)
+        panel.plot(x, median + gaps, **styles[name].line())[0].set_marker("None")
+        for point in zip(x, median, strict=True):
+            markers[point].append(styles[name])
+    for point, coinciding in markers.items():
+        for index, style in enumerate(coinciding):
+            aside = (index - (len(coinciding) - 1) / 2) * min(4, 20 / len(coinciding))
+            place = panel.transData + ScaledTranslation(aside / 72, 0, panel.figure.dpi_scale_trans)
+            panel.plot(*point, transform=place, clip_on=False, **style.line())

@@ -10,8 +10,10 @@ from typing import Any
 import pandas as pd
 
 NO_VALUE = "–"
-LONGEST_TABULAR = 40  # rows; a longer table must break across pages
-LATEX_LINE = 88  # letters of \footnotesize in a text block 174 mm wide, less some slack
+LONGEST_TABULAR = 40  # lines; a longer table must break across pages
+# In letters of \footnotesize. A line is a text block 174 mm wide, less some slack.
+LATEX_LINE, COLUMN_GAP, NARROWEST_COLUMN = 106, 2, 12
+EM_PER_LETTER = 0.54
 
 LATEX_SIGNS = {sign: "\\" + sign for sign in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -94,42 +96,60 @@ def _latex_letter(letter: str) -> str:
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    """A booktabs `tabular`, or a `longtable` past 40 rows. It needs those packages and `array`."""
+    """A booktabs `tabular`, or a `longtable` past 40 lines. It needs those packages and `array`."""
     rows, numeric = cells(table), numeric_columns(table)
     # A number's heading is stacked, since it is much wider than the numbers.
-    headings = [str(name).split(" ", 1) if n else [str(name)] for name, n in zip(table, numeric, strict=True)]
-    widths = [max(map(len, [*heading, *(row[k] for row in rows)])) for k, heading in enumerate(headings)]
+    headings = [_halves(str(name)) if n else [str(name)] for name, n in zip(table, numeric, strict=True)]
+    needed = [max(map(len, [*heading, *(row[k] for row in rows)])) for k, heading in enumerate(headings)]
+    widths = _fit(needed, numeric)
+    columns = "".join(
+        rf">{{\raggedright\arraybackslash}}p{{{EM_PER_LETTER * width:.1f}em}}" if width < need else "lr"[n]
+        for width, need, n in zip(widths, needed, numeric, strict=True)
+    )
     header = " & ".join(
         r"\shortstack[r]{" + r"\\".join(escape_latex(line) + r"\strut" for line in heading) + "}"
         for heading in headings
     )
-    kind = "longtable" if len(rows) > LONGEST_TABULAR else "tabular"
+    height = sum(max(-(-len(text) // width) for text, width in zip(row, widths, strict=True)) for row in rows)
+    kind = "longtable" if height > LONGEST_TABULAR else "tabular"
     lines = [
         r"% Needs \usepackage{array,booktabs,longtable}",
         r"{\footnotesize\setlength{\tabcolsep}{4pt}%",
-        rf"\begin{{{kind}}}{{{_latex_columns(widths, numeric)}}}",
+        rf"\begin{{{kind}}}{{{columns}}}",
         r"\toprule",
         header + r" \\",
         r"\midrule" + (r"\endhead" if kind == "longtable" else ""),
-        *(" & ".join(map(escape_latex, row)) + r" \\" for row in rows),
+        *(" & ".join(map(_breakable, row, widths)) + r" \\" for row in rows),
         r"\bottomrule",
         rf"\end{{{kind}}}}}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _latex_columns(widths: list[int], numeric: list[bool]) -> str:
-    """Columns at their natural width, but for long texts, which wrap in the room that is left."""
-    wraps = [not is_numeric and width > 20 for width, is_numeric in zip(widths, numeric, strict=True)]
-    if sum(widths) <= LATEX_LINE:
-        wraps = [False] * len(widths)
-    room = LATEX_LINE - sum(width for width, wrap in zip(widths, wraps, strict=True) if not wrap)
-    weight = sum(math.sqrt(width) for width, wrap in zip(widths, wraps, strict=True) if wrap)
-    return "".join(
-        rf">{{\raggedright\arraybackslash}}p{{{max(10, 0.58 * room * math.sqrt(width) / weight):.1f}em}}"
-        if wrap
-        else "lr"[is_numeric]
-        for width, wrap, is_numeric in zip(widths, wraps, numeric, strict=True)
+def _halves(heading: str) -> list[str]:
+    spaces = [match.start() for match in re.finditer(r" (?!\(s\))", heading)]
+    if not spaces:
+        return [heading]
+    middle = min(spaces, key=lambda space: abs(2 * space - len(heading)))
+    return [heading[:middle], heading[middle + 1 :]]
+
+
+def _fit(needed: list[int], numeric: list[bool]) -> list[int]:
+    """Column widths in letters: the widest texts wrap, all at one width, until the table fits the page."""
+    for most in range(LATEX_LINE, NARROWEST_COLUMN - 1, -1):
+        widths = [max(1, need if n else min(need, most)) for need, n in zip(needed, numeric, strict=True)]
+        if sum(widths) + COLUMN_GAP * len(widths) <= LATEX_LINE:
+            break
+    return widths
+
+
+def _breakable(text: str, width: int) -> str:
+    """Escaped text in which a word wider than its column, such as a path, may break anywhere."""
+    return " ".join(
+        r"\allowbreak{}".join(map(escape_latex, unicodedata.normalize("NFC", word)))
+        if len(word) > width
+        else escape_latex(word)
+        for word in text.split(" ")
     )
 
 

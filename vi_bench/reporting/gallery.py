@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from vi_bench.reporting import costs, figures
-from vi_bench.reporting.canvas import MAX_PANELS
+from vi_bench.reporting.canvas import CROWD, MAX_PANELS, MAX_ROOMY_PANELS
 from vi_bench.reporting.drawing import has_picture, picture
 from vi_bench.reporting.folder import safe_name
 from vi_bench.reporting.frames import COSTS, Frames
 
-MAX_PAGES = 3  # figures of MAX_PANELS panels for each kind of convergence curve
+MAX_CASES = 36
 MAX_GROUPS = 3
 MAX_SETTINGS = 3
 MAX_PICTURES = 6
@@ -47,9 +47,10 @@ def _spread(items: pd.Series, owners: pd.Series, limit: int) -> list[str]:
     return list(distinct["item"][turn.sort_values(kind="stable").index[:limit].sort_values()])
 
 
-def _pages(names: list[str]) -> Iterator[list[str]]:
-    for start in range(0, len(names), MAX_PANELS):
-        yield names[start : start + MAX_PANELS]
+def _pages(names: list[str], lines: int) -> Iterator[list[str]]:
+    size = MAX_ROOMY_PANELS if lines > CROWD else MAX_PANELS
+    for start in range(0, len(names), size):
+        yield names[start : start + size]
 
 
 def _convergence(frames: Frames) -> Section:
@@ -61,11 +62,11 @@ def _convergence(frames: Frames) -> Section:
         "hundredth of it.",
     )
     runs = frames.runs
-    cases = _spread(runs["case"], runs["problem"], MAX_PAGES * MAX_PANELS)
+    cases = _spread(runs["case"], runs["problem"], MAX_CASES)
     if len(cases) < len(frames.cases):
         section.notes.append(f"Curves are drawn for {len(cases)} of the {len(frames.cases)} cases. {NARROW}")
     for cost, unit in COSTS.items():
-        for number, page in enumerate(_pages(cases), start=1):
+        for number, page in enumerate(_pages(cases, len(frames.variants)), start=1):
             draw = partial(figures.convergence, frames.where(runs["case"].isin(page)), cost)
             section.plates.append(Plate(f"convergence-{cost}-{number}", f"Error against {unit}.", draw))
     return section
@@ -97,7 +98,8 @@ def _scaling(frames: Frames) -> Section:
     section = Section(
         "Scaling",
         "The median cost of reaching the tolerance, with the quartiles over seeds. A failure ranks above "
-        "every cost, so a point lies in the row marked “failed” when half its runs or more failed.",
+        "every cost, so a point lies in the row marked “failed” when half its runs or more failed. "
+        "Markers that would hide each other stand side by side.",
     )
     settings = figures.varied_settings(frames)
     if len(settings) > MAX_SETTINGS:

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from itertools import product
+from itertools import cycle, product
 from typing import Any, NamedTuple
 
 from vi_bench.algorithms import METHODS
 
 # From Okabe and Ito's and Paul Tol's palettes for colour-blind readers, less the hues that fade on paper.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#332288", "#56B4E9", "#000000", "#CC79A7")
+# Each built-in's colour, in the order of METHODS. Those most often compared do not share one.
+BUILTIN_COLORS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 0, 1, 6, 3, 4, 5, 8, 2)
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (4, 1, 1, 1, 1, 1), (2, 2.5))
 # No two built-ins share a marker, which is what tells them apart in greyscale.
 MARKERS = (*product("os^vD*PX<", [True]), *product("^Dos*v>p<", [False]))
@@ -36,8 +38,8 @@ class Style(NamedTuple):
 def assign_styles(builtin_of: Mapping[str, str | None]) -> dict[str, Style]:
     """Style each variant: as the built-in that it maps to, or else as unlike the others as can be."""
     fixed = {
-        name: Style(COLORS[i % len(COLORS)], DASHES[i % len(DASHES)], MARKERS[i % len(MARKERS)])
-        for i, name in enumerate(METHODS)
+        name: Style(COLORS[color], DASHES[i % len(DASHES)], MARKERS[i % len(MARKERS)])
+        for i, (name, color) in enumerate(zip(METHODS, cycle(BUILTIN_COLORS)))
     }
     styles = {variant: fixed[name] for variant, name in builtin_of.items() if name in fixed}
     uses = Counter(part for style in styles.values() for part in style)

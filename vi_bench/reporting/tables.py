@@ -9,6 +9,7 @@ from vi_bench.reporting.frames import Frames
 from vi_bench.reporting.labels import value_text
 
 HEADINGS = {"n_evals": "evals", "time": "time (s)"}
+NO_LEADER = "none solved most runs"
 SIDES = ("cutting plane", "baseline")
 
 
@@ -119,7 +120,7 @@ def _side(algorithm: str) -> str:
 
 def _leaders(medians: pd.Series) -> str:
     best = medians.min()
-    return "; ".join(medians.index[medians == best]) if np.isfinite(best) else "none solved it"
+    return "; ".join(medians.index[medians == best]) if np.isfinite(best) else NO_LEADER
 
 
 def failures(frames: Frames) -> pd.DataFrame:
