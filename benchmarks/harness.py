@@ -111,7 +111,9 @@ def startup(scale: float) -> list[Finding]:
         process.send_signal(signal.SIGINT)
         process.wait()
         Path("started").unlink()
-        findings.append((f"{runs} runs on a fresh store: work starts at {seconds:.1f} s (10 s)", seconds < 10))
+        findings.append(
+            (f"{runs} runs on a fresh store: work starts at {seconds:.1f} s (10 s)", seconds < 10)
+        )
     return findings
 
 
@@ -140,7 +142,9 @@ def flatness(scale: float) -> list[Finding]:
 def speedup(scale: float) -> list[Finding]:
     runs = round(60 * scale)
     empty_store("results")
-    one, two = (sweep(runs, "problem.seconds=1", f"execution.workers={n}", f"experiment=w{n}") for n in (1, 2))
+    one, two = (
+        sweep(runs, "problem.seconds=1", f"execution.workers={n}", f"experiment=w{n}") for n in (1, 2)
+    )
     text = f"{runs} runs of 1 s: {one:.1f} s with one worker, {two:.1f} s with two: {one / two:.2f} (at least 1.7)"
     return [(text, one >= 1.7 * two)]
 

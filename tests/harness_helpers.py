@@ -65,7 +65,11 @@ class Workspace:
 
     def spawn(self, *words: str) -> subprocess.Popen:
         return subprocess.Popen(
-            [*COMMAND, *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+            [*COMMAND, *words],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
         )
 
     def runs(self, experiment: str = "adhoc", store: str | None = None) -> list[StoredRun]:

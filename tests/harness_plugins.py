@@ -27,6 +27,8 @@ def unruly(fault: str = "none", n: int = 3):
         calls.append(x)
         return x - 0.25 if len(calls) <= 3 else FAULTS[fault](x)
 
+    if fault == "unbuildable":
+        return 1 // 0
     if fault == "empty set":
         return F, vb.Box(np.ones(n), np.zeros(n))
     return F, vb.Box(np.zeros(n), np.ones(n))
@@ -42,7 +44,10 @@ FAULTS = {
     "segfault": lambda x: os.kill(os.getpid(), signal.SIGSEGV),
     "memory": lambda x: np.ones(2**29),
     "sleeps": lambda x: time.sleep(1000),
-    "holds_gil": lambda x: (signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM]), ctypes.PyDLL(None).sleep(99)),
+    "holds_gil": lambda x: (
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM]),
+        ctypes.PyDLL(None).sleep(99),
+    ),
 }
 
 draws = []

@@ -27,7 +27,7 @@ def refused(workspace, *words):
         ("rnu", "Did you mean 'run'?"),
         ("list shifed", "Did you mean 'shifted'?"),
         ("check", "problem=NAME"),
-        ("check problem=unruly problem.fault=raises", "ZeroDivisionError"),
+        ("check problem=unruly problem.fault=unbuildable", "ZeroDivisionError"),
         ("report", "no store"),
         ("report problem=shifted", "--problem=shifted"),
         ("ui", "no store"),
@@ -110,6 +110,11 @@ def test_bad_configs(workspace, text, message):
     found = refused(workspace, "run", "problem=mine", "algorithm=halving")
     assert "conf/problem/mine.yaml" in found
     assert message in found
+
+
+def test_a_name_that_hydra_cannot_take_is_refused(workspace):
+    workspace.write("conf/algorithm/it's.yaml", "_target_: toys.halving\n")
+    assert "Rename conf/algorithm/it's.yaml" in refused(workspace, "run", "algorithm=glob(it*)")
 
 
 def test_a_file_under_a_built_in_name_is_refused(workspace):

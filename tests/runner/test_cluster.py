@@ -60,7 +60,13 @@ def test_a_sweep_outlives_a_worker_and_ships_its_files(workspace, address, tmp_p
     workspace.write("data/near.csv", "0.125")
     workspace.write("shipped.py", SHIPPED)
     workspace.write("conf/problem/shipped.yaml", f"_target_: shipped.make\ntable: {table}\n")
-    words = ["run", "problem=shipped", f"problem.gate={workspace.folder}/gate", "algorithm=halving", "seed=range(6)"]
+    words = [
+        "run",
+        "problem=shipped",
+        f"problem.gate={workspace.folder}/gate",
+        "algorithm=halving",
+        "seed=range(6)",
+    ]
 
     def kill_a_busy_worker():
         try:

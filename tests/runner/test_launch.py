@@ -32,9 +32,15 @@ def test_a_run_stores_what_solve_returns(workspace):
     client = open_backend(None, create=False).client
     logged = client.get_run(run.run_id)
     assert logged.info.run_name == "zeng2 | strongly_monotone n=2 | seed=1"
-    assert {"problem": "strongly_monotone", "algorithm": "zeng2", "seed": "1"}.items() <= logged.data.params.items()
+    assert {
+        "problem": "strongly_monotone",
+        "algorithm": "zeng2",
+        "seed": "1",
+    }.items() <= logged.data.params.items()
     assert (logged.data.tags["status"], logged.data.metrics["error"]) == ("solved", result.error)
-    on_trace = set(zip(result.trace.n_evals, result.trace.error, strict=True)) | {(result.n_evals, result.error)}
+    on_trace = set(zip(result.trace.n_evals, result.trace.error, strict=True)) | {
+        (result.n_evals, result.error)
+    }
     curve = [(point.step, point.value) for point in client.get_metric_history(run.run_id, "error")]
     assert len(curve) > 5
     assert set(curve) <= on_trace
@@ -55,7 +61,9 @@ def test_resume_does_only_what_is_missing(workspace):
 
     assert "1 redone (forced)" in workspace.run(*TOY, "--force").text
     assert [seed for seed in ids() if ids()[seed] != second[seed]] == [0]
-    workspace.write("toys.py", (workspace.folder / "toys.py").read_text().replace("shift + 0.1", "shift + 0.0"))
+    workspace.write(
+        "toys.py", (workspace.folder / "toys.py").read_text().replace("shift + 0.1", "shift + 0.0")
+    )
     assert "3 redone (code or data changed)" in workspace.run(*TOY, "seed=range(3)").text
     assert all(np.allclose(run.arrays()["best_x"], 0.25, atol=1e-4) for run in workspace.runs())
     assert len(workspace.live_runs()) == open_store().planned("adhoc") == 3
@@ -112,7 +120,9 @@ def test_the_number_of_workers_changes_nothing(workspace, monkeypatch):
         np.testing.assert_array_equal(left.arrays()["x"], right.arrays()["x"])
         assert left.summary["n_evals"] == right.summary["n_evals"]
     for run in one[:3]:
-        np.testing.assert_allclose(run.arrays()["best_x"], np.random.RandomState(run.seed).random(3) / 2, atol=1e-3)
+        np.testing.assert_allclose(
+            run.arrays()["best_x"], np.random.RandomState(run.seed).random(3) / 2, atol=1e-3
+        )
     assert one[-1].arrays()["best_x"] == pytest.approx([0.1], abs=1e-3)
 
 

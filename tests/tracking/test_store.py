@@ -13,7 +13,17 @@ from vi_bench.tracking import open_store
 from vi_bench.tracking.server import Server
 from vi_bench.tracking.store import open_backend
 
-AWKWARD = {"a": "ball", "b": "10", "c": 10, "d": None, "e": True, "f": [1.5, "é'%"], "g": "", "h": "null", "i": 1e-9}
+AWKWARD = {
+    "a": "ball",
+    "b": "10",
+    "c": 10,
+    "d": None,
+    "e": True,
+    "f": [1.5, "é'%"],
+    "g": "",
+    "h": "null",
+    "i": 1e-9,
+}
 
 
 def test_values_come_back_as_they_went_in(workspace):
@@ -30,7 +40,11 @@ def test_values_come_back_as_they_went_in(workspace):
     assert (store.experiments(), store.question(name), store.planned(name)) == ([name], "Why?", 2)
     first, second = store.runs(name)
     assert repr(dict(sorted(first.problem_settings.items()))) == repr(AWKWARD)
-    assert (first.summary["error"], first.summary["gap"], first.summary["n_evals"]) == (math.inf, -math.inf, 3)
+    assert (first.summary["error"], first.summary["gap"], first.summary["n_evals"]) == (
+        math.inf,
+        -math.inf,
+        3,
+    )
     assert math.isnan(first.summary["residual"]) and math.isnan(first.summary["cuts"])
     assert first.limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100, "time_limit": None}
     assert second.algorithm_settings == second.algorithm_defaults == long
@@ -79,7 +93,12 @@ def test_a_moved_or_copied_store_uses_its_own_artifacts(workspace, relocate):
 def test_a_store_of_format_1_opens(workspace):
     zipfile.ZipFile(Path(__file__).with_name("store_format_1.zip")).extractall(workspace.folder)
     solved, failed = open_store().runs("frozen")
-    assert (solved.problem, solved.algorithm, solved.seed, solved.status) == ("shifted", "halving", 0, "solved")
+    assert (solved.problem, solved.algorithm, solved.seed, solved.status) == (
+        "shifted",
+        "halving",
+        0,
+        "solved",
+    )
     assert (solved.problem_settings["n"], solved.algorithm_settings) == (3, {"step": 0.5})
     arrays = solved.arrays()
     np.testing.assert_allclose(arrays["best_x"], 0.25 + 0.1 * np.random.default_rng(0).random(3), atol=1e-5)
@@ -98,7 +117,13 @@ def test_a_newer_format_is_refused(workspace):
 
 def test_locations(workspace, monkeypatch):
     database = str(workspace.with_store("s").folder / "s" / "mlflow.db")
-    for spelling in ("s", "s/mlflow.db", "sqlite:///s/mlflow.db", f"sqlite:///{database}", Path(database).as_uri()):
+    for spelling in (
+        "s",
+        "s/mlflow.db",
+        "sqlite:///s/mlflow.db",
+        f"sqlite:///{database}",
+        Path(database).as_uri(),
+    ):
         assert open_store(spelling).location == database
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///s/mlflow.db")
     assert open_store().location == database

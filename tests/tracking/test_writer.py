@@ -53,7 +53,9 @@ def test_a_truncated_outbox_file_is_not_taken_for_a_result(workspace):
 def test_other_peoples_runs_are_left_alone(workspace):
     workspace.with_store()
     client = open_backend(None, create=False).client
-    foreign = client.create_run(client.create_experiment("adhoc", str(workspace.folder / "theirs")), start_time=1)
+    foreign = client.create_run(
+        client.create_experiment("adhoc", str(workspace.folder / "theirs")), start_time=1
+    )
     log(made_up())
     assert len(workspace.runs()) == 1
     after = client.get_run(foreign.info.run_id).info

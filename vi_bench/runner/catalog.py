@@ -1,5 +1,6 @@
 """Finding configs and experiments, ours and the user's, and composing them with Hydra."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ def find_config(group: str, name: str) -> Path:
     if name not in known:
         hint = suggest(name, known) or f" Your own goes in conf/{group}/{name}.yaml."
         raise ValueError(f"There is no {group} {name!r}.{hint} 'vi-bench list' shows what there is.")
+    if re.search(r"[^\w .+-]", name):
+        raise ValueError(f"Rename {shown(known[name])}: a name may have letters, digits, spaces and _ . + -")
     _refuse_clash(f"conf/{group}", name)
     return known[name]
 

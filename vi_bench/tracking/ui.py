@@ -4,18 +4,25 @@ import os
 import socket
 import sys
 
-from vi_bench.tracking.backend import MLFLOW_ENVIRONMENT
+from vi_bench.tracking import view
+from vi_bench.tracking.backend import MLFLOW_ENVIRONMENT, Backend
 from vi_bench.tracking.server import Server
-from vi_bench.tracking.store import open_backend
+from vi_bench.tracking.store import Store, open_backend
 
 HOST = "127.0.0.1"
+MAX_LINKS = 10
+UNUSED_SERVICES = ("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "MLFLOW_ENABLE_AI_GATEWAY")
 
 
 def serve(location: str | None, port: int) -> None:
     """Become MLflow's server, on this machine's loopback address only."""
     backend = open_backend(location, create=False)
     if isinstance(backend, Server):
-        print(f"The store is an MLflow server, which has its own UI. Open {backend.location}")
+        print(
+            "The store is an MLflow server, which has its own UI. Open:",
+            *_links(backend, backend.location),
+            sep="\n",
+        )
         return
     if not 1 <= port <= 65535:
         raise ValueError(f"--port must be between 1 and 65535, not {port}.")
@@ -25,11 +32,18 @@ def serve(location: str | None, port: int) -> None:
         raise ValueError(
             f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Choose another with --port."
         ) from None
-    print(f"Starting the MLflow UI. In about ten seconds, open http://{HOST}:{port}", flush=True)
+    links = _links(backend, f"http://{HOST}:{port}")
+    print("Starting the MLflow UI. In about ten seconds, open:", *links, sep="\n")
     print("Ctrl-C stops it.", flush=True)
     # One worker and no job runner: MLflow's defaults start 16 processes and take 2.5 GB.
-    environment = {**MLFLOW_ENVIRONMENT, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    environment = {**MLFLOW_ENVIRONMENT, **dict.fromkeys(UNUSED_SERVICES, "false"), **os.environ}
     options = ["--backend-store-uri", backend.uri, "--host", HOST, "--port", str(port), "--workers", "1"]
     options += ["--artifacts-destination", (backend.folder / "artifacts").as_uri()]
     options += ["--uvicorn-opts", "--log-level warning"]
     os.execve(sys.executable, [sys.executable, "-P", "-m", "mlflow", "server", *options], environment)
+
+
+def _links(backend: Backend, root: str) -> list[str]:
+    """A link to each of the latest experiments, since the UI's own way to their runs is a long one."""
+    found, names = backend.experiments(), Store(backend).experiments()[:MAX_LINKS]
+    return [f"  {name}: {root}{view.address(found[name].id)}" for name in names] or [f"  {root}"]

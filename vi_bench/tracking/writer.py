@@ -11,6 +11,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from vi_bench.tracking import record as tags
+from vi_bench.tracking import view
 from vi_bench.tracking.backend import Backend
 from vi_bench.tracking.outbox import Outbox
 from vi_bench.tracking.record import Record, Row
@@ -111,6 +112,7 @@ class Writer:
 
         client = self._backend.client
         ours = {tags.FORMAT: str(tags.FORMAT_VERSION), "mlflow.experimentKind": "custom_model_development"}
+        ours[view.TAG] = view.tag_value()
         found = client.get_experiment_by_name(name)
         if found is not None and found.lifecycle_stage == "deleted":
             # An experiment deleted in the UI keeps its name. Free the name, and start afresh.
@@ -125,6 +127,6 @@ class Writer:
                 found = client.get_experiment_by_name(name)  # another machine may have just made it
                 if found is None:
                     raise
-        if tags.FORMAT not in found.tags:
-            client.set_experiment_tag(found.experiment_id, tags.FORMAT, ours[tags.FORMAT])
+        for key in {tags.FORMAT, view.TAG} - found.tags.keys():
+            client.set_experiment_tag(found.experiment_id, key, ours[key])
         return found.experiment_id

@@ -1,0 +1,74 @@
+"""The examples of docs/extending.md, with the package laid out as a wheel installs it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from vi_bench.runner.catalog import SHIPPED
+from vi_bench.runner.plugins import PACKAGE
+
+PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
+FILES = re.findall(r"`([\w./]+)`:\n\n```\w+\n(.*?)```", PAGE, flags=re.DOTALL)
+COMMANDS = re.findall(r"```sh\n(.*?)```", PAGE, flags=re.DOTALL)
+
+SHELL = """
+import contextlib, shlex, sys
+from vi_bench.cli import main
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+for line in sys.stdin:
+    assert main(shlex.split(line)[1:]) == 0, line
+print("Loaded:", sys.modules["vi_bench"].__file__, {"mlflow", "pandas", "matplotlib"} & set(sys.modules))
+"""
+
+
+def shell(site: Path, commands: str) -> str:
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", SHELL], input=commands, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert f"Loaded: {site}" in done.stdout
+    return done.stdout
+
+
+def market_equilibrium(firms: int) -> np.ndarray:
+    costs = np.random.default_rng(0).uniform(1, 2, firms)
+    return (20 + costs.sum()) / (firms + 1) - costs
+
+
+def test_the_examples_work_outside_the_checkout(workspace, tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    shutil.copytree(PACKAGE, site / "vi_bench")
+    for name in ("conf", "experiments"):
+        shutil.copytree(SHIPPED / name, site / "vi_bench" / name, dirs_exist_ok=True)
+    assert 2 * (len(FILES) + len(COMMANDS)) == PAGE.count("```")
+    for name, content in FILES:
+        workspace.write(name, content)
+    workspace.with_store()
+    output = shell(site, "".join(COMMANDS))
+
+    truth = {"market": market_equilibrium(3), "plant": [1, 0], "affine": [1.5, 1 / 6]}
+    runs = workspace.runs() + workspace.runs("mine")
+    assert len(runs) == 2 + 6
+    for run in runs:
+        expected = market_equilibrium(4) if run.problem_settings.get("firms") == 4 else truth[run.problem]
+        assert run.status == "solved"
+        np.testing.assert_allclose(run.arrays()["best_x"], expected, atol=1e-3)
+        if run.algorithm == "subgradient":
+            assert run.summary["n_evals"] == 2 * run.summary["projections"] - 1
+    [page] = workspace.folder.glob("results/reports/*/*.html")
+    assert f"Report: {page}" in output
+    assert "subgradient" in page.read_text(encoding="utf-8")
+
+    # In another place, all is found up to date, and without loading MLflow or the plotting libraries.
+    os.chdir(shutil.copytree(workspace.folder, tmp_path_factory.mktemp("other") / "copy"))
+    output = shell(site, "vi-bench list\nvi-bench run mine")
+    assert all(
+        text in output for text in ("quickstart", "6 runs, 6 skipped", "copy/results/reports", "set()")
+    )
