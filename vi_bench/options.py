@@ -50,7 +50,9 @@ def check_options(function: Callable[..., Any], options: Mapping[str, Any], owne
     """Check `options` against the signature of `function`, and return them in their declared types."""
     parameters = inspect.signature(function).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
-        settings = [p.name for p in parameters.values() if p.default is not p.empty or p.kind is p.KEYWORD_ONLY]
+        settings = [
+            p.name for p in parameters.values() if p.default is not p.empty or p.kind is p.KEYWORD_ONLY
+        ]
         for name in options:
             if name not in parameters:
                 known = f" Its settings are {', '.join(settings)}." if settings else " It has no settings."
@@ -86,7 +88,9 @@ def check_value(value: Any, hint: Any, name: str) -> Any:
             return check_value(value, others[0], name)
     elif origin is Literal and value not in arguments:
         choices = [str(argument) for argument in arguments]
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{suggest(value, choices)}")
+        raise ValueError(
+            f"{name} must be one of {', '.join(choices)}, not {value!r}.{suggest(value, choices)}"
+        )
     elif hint is int or hint is float:
         return _check_number(value, hint, name)
     elif hint is bool and not isinstance(value, bool | np.bool_):

@@ -52,7 +52,9 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method(paper.zeng1, "pseudomonotone_plus", LINEAR_MINIMIZATION, bounded_only=True, stops_at_tol=False),
+        Method(
+            paper.zeng1, "pseudomonotone_plus", LINEAR_MINIMIZATION, bounded_only=True, stops_at_tol=False
+        ),
         Method(paper.zeng2, "pseudomonotone_plus", LINEAR_MINIMIZATION, bounded_only=True),
         Method(paper.zeng3, "dual_solution", LINEAR_MINIMIZATION, bounded_only=True, stops_at_tol=False),
         Method(paper.zeng4, "dual_solution", LINEAR_MINIMIZATION, bounded_only=True),

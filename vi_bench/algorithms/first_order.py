@@ -15,7 +15,10 @@ from vi_bench.options import Fraction, Positive, Range
 from vi_bench.sets import FeasibleSet
 
 Half = Annotated[float, Range(0, 0.5, open=True)]
+
+# The next trial step is at most GROWTH times the last, and aims at a share of the largest that would pass.
 GROWTH = 4.0
+AIM = 0.7
 
 
 def projected_gradient(F: Operator, X: FeasibleSet, x0: Array, *, step: Positive | None = None) -> Iterates:
@@ -69,7 +72,7 @@ def tseng(
 
 
 def popov(
-    F: Operator, X: FeasibleSet, x0: Array, *, step: Positive | None = None, safety: Half = 0.41
+    F: Operator, X: FeasibleSet, x0: Array, *, step: Positive | None = None, safety: Half = 0.49
 ) -> Iterates:
     """Extragradient that looks ahead with the previous value of F: one evaluation a step."""
     x, y, f = x0, x0, F(x0)
@@ -96,7 +99,7 @@ def forward_reflected(
         limit = safety * inverse_slope(y - x, g - f)
         if step <= limit:
             x, f, reflection = y, g, step * (g - f)
-        step = min(GROWTH * step, AIM2 * limit)
+        step = min(GROWTH * step, 0.85 * limit)
 
 
 def golden_ratio(
@@ -132,7 +135,7 @@ def solodov_svaiter(
         move, share = X.project(x - step * f) - x, 1.0
         while -step * ((g := F(x + share * move)) @ move) < sigma * (move @ move) and share > 1e-16:
             share /= 2
-        step = share * min(GROWTH * step, AIM3 * inverse_slope(share * move, g - f) / share)
+        step = min(GROWTH * share * step, AIM * inverse_slope(share * move, g - f))
         x = _project_below(X, x, g, -share * float(g @ move), step)
         yield x
         f = F(x)
@@ -148,6 +151,7 @@ def _project_below(X: FeasibleSet, x: Array, normal: Array, depth: float, guess:
         return x
     for high in (guess * 2.0**k for k in range(30)):
         if excess(high) <= 0:
-            return X.project(x - scipy.optimize.brentq(excess, 0, high, xtol=1e-6 * high, disp=False) * normal)
+            return X.project(
+                x - scipy.optimize.brentq(excess, 0, high, xtol=1e-6 * high, disp=False) * normal
+            )
     return X.project(x - guess * normal)
-AIM, AIM2, AIM3 = 0.75, 0.9, 0.7

@@ -31,5 +31,7 @@ class ModelSolver:
                 continue
             inward = self._center - y
             share = 1e-7 * min(norm(y - x) / max(norm(inward), self._size), 1.0) ** 2
-            return self._constraints.clip_strictly(y + max(share, 1e-15 * self._size / (self._size + norm(inward))) * inward)
+            return self._constraints.clip_strictly(
+                y + max(share, 1e-15 * self._size / (self._size + norm(inward))) * inward
+            )
         raise Breakdown("the affine model has no solution that could be found")

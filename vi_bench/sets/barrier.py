@@ -12,6 +12,9 @@ from vi_bench.errors import Breakdown
 from vi_bench.sets.constraints import Constraints, Curvature
 
 MAX_NEWTON_STEPS = 300
+# From this dimension on, a factor may serve several cuts, each added to it as a rank-one term.
+REUSE_FROM = 32
+MAX_REUSES = 8
 
 
 class Region:
@@ -39,6 +42,9 @@ class Region:
         self._reserve(self._count + 2 * d + 8)
         self._factor, self._newton = np.eye(d), np.zeros(d)
         self._flat = False
+        self._updates, self._n_updates = np.empty((MAX_REUSES, d)), 0
+        self._weights = np.zeros(0)  # 1/slack², as the factor and its updates have it
+        self._reusable = False
         self._idle_cuts = 0
         if not (self.slack > 0).all():
             raise Breakdown("the region has no interior that floating point can resolve")
@@ -60,9 +66,11 @@ class Region:
         return self.slack[2 * self.dimension + self._first_cut :]
 
     def center(self, eta: float) -> Array:
-        """Take Newton steps until |Zs - e| <= eta for the duals z of `cut_duals`, and return the point."""
+        """Take Newton steps until |Zs - e| <= eta for the z of `duals`, and return the point."""
         if self.dimension == 0:
             return self.x.copy()
+        if self._reusable and self._is_centered_by_old_factor(eta):
+            return self.constraints.clip_strictly(self.x)
         for _ in range(MAX_NEWTON_STEPS):
             self._factorize()
             if self.decrement <= eta:
@@ -72,7 +80,7 @@ class Region:
         raise Breakdown("Newton's method found no analytic centre")
 
     def take_newton_steps(self) -> int:
-        """The Newton steps since the last call. Each is one factorisation."""
+        """The Newton steps since the last call. Each takes one factorisation at most."""
         steps, self._newton_steps = self._newton_steps, 0
         return steps
 
@@ -98,7 +106,14 @@ class Region:
         rates = self._rates(step)
         before = self.x
         travel = self._move(step, rates, 0.7 / max((rates / self.slack).max(), 0.7)) * (wanted + depth)
-        self.append(row, max(travel - depth, min(0.3 * travel, wanted)), label, length)
+        slack = max(travel - depth, min(0.3 * travel, wanted))
+        self.append(row, slack, label, length)
+        if self._reusable and self._n_updates < MAX_REUSES:
+            self._updates[self._n_updates] = direction / math.sqrt(slack * slack + width_squared)
+            self._weights[self.slack.size - 1] = 1 / (slack * slack)
+            self._n_updates += 1
+        else:
+            self._reusable = False
         self._idle_cuts = self._idle_cuts + 1 if norm(self.x - before) <= EPS * norm(before) else 0
         if self._idle_cuts > 2 * self.dimension + 10:
             raise Breakdown("the region has shrunk to a point at the limit of precision")
@@ -112,9 +127,9 @@ class Region:
         self._count += 1
         self.labels.append((label, length))
 
-    def cut_duals(self) -> Array:
-        """The Newton-corrected multipliers (e - Pe)/s of the cuts, which balance the set's own exactly."""
-        return (1 + self.cut_rows @ self._newton / self.cut_slack) / self.cut_slack
+    def duals(self) -> Array:
+        """At a centre, the Newton-corrected multipliers z, in the order of the slacks. They balance: A'z = 0."""
+        return 1 / self.slack + self._weights[: self.slack.size] * self._rates(self._newton)
 
     def drop_cuts(self, limit: float) -> None:
         """At a centre with `limit` cuts or more, forget the fifth that lie farthest from it in the local norm."""
@@ -128,13 +143,14 @@ class Region:
         self._slack[start : start + kept.size] = self._slack[start + kept]
         self._count = first + kept.size
         self.labels = [self.labels[i] for i in kept]
+        self._reusable = False
 
     def widen(self, constraints: Constraints) -> None:
         """Move the bounds outwards to those of `constraints`, which is otherwise the same set."""
         old, new = self.chart.slacks(self.x), constraints.chart.slacks(self.x)
         moved = np.flatnonzero(new > old)
         self._slack[moved] = new[moved]
-        self.constraints, self.chart = constraints, constraints.chart
+        self.constraints, self.chart, self._reusable = constraints, constraints.chart, False
 
     def width(self, normal: Array) -> float:
         """How far normal'y varies from the centre on the Dikin ellipsoid, which lies inside the region."""
@@ -148,7 +164,21 @@ class Region:
         self._scaled = np.empty_like(self._rows)
 
     def _solve(self, vector: Array) -> Array:
-        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, vector, lower=1), lower=1, trans=1)
+        solution = blas.dtrsv(self._factor, blas.dtrsv(self._factor, vector, lower=1), lower=1, trans=1)
+        if self._n_updates:
+            updates = self._updates[: self._n_updates]
+            solution -= updates @ vector @ updates
+        return solution
+
+    def _is_centered_by_old_factor(self, eta: float) -> bool:
+        """Any positive weights give duals that balance, so those of the old factor can prove the condition."""
+        d, slack = self.dimension, self.slack
+        inverse = 1 / slack
+        self._newton = self._solve(inverse[:d] - inverse[d : 2 * d] - inverse[2 * d :] @ self.rows)
+        excess = self._rates(self._newton) * self._weights[: slack.size]
+        self.decrement = norm(excess / (inverse + 1e-300))  # An absent bound has the slack inf.
+        self._newton_steps += self.decrement <= eta
+        return self.decrement <= eta
 
     def _rates(self, step: Array) -> Array:
         """How fast each slack falls along `step`."""
@@ -163,6 +193,7 @@ class Region:
             self._curvature.hessian(i, self.x, gradient) * of_rows[self._first_curved + i]
             for i, gradient in enumerate(self._gradients)
         )
+        self._reusable = False
         if not self._flat:
             hessian = blas.dsyrk(1.0, scaled.T, lower=1) if self._count else np.zeros((d, d), order="F")
             if self._gradients:
@@ -171,9 +202,12 @@ class Region:
             entries += diagonal
             before = entries.copy()
             self._factor, failed = lapack.dpotrf(hessian, lower=1, overwrite_a=1, clean=0)
-            self._flat = bool(failed) or not (self._factor.diagonal() ** 2 / before).min() > 1e-11
+            pivot = 0.0 if failed else (self._factor.diagonal() ** 2 / before).min()
+            self._flat = not pivot > 1e-11
+            self._reusable = pivot > 1e-8 and d >= REUSE_FROM and not self._gradients
         if self._flat:
             self._factorize_flat(scaled, diagonal, bending)
+        self._weights, self._n_updates = np.concatenate([inverse * inverse, np.zeros(MAX_REUSES)]), 0
         half = blas.dtrsv(self._factor, lower - upper - of_rows @ self.rows, lower=1)
         self._newton = blas.dtrsv(self._factor, half, lower=1, trans=1)
         self.decrement = norm(half)

@@ -53,7 +53,7 @@ def _pivot(problem: AffineProblem, active: np.ndarray, attempts: int) -> tuple[A
             return None
         multipliers = np.zeros(slack.size)
         if k:
-            system = J[free][:, free]
+            system = J.take(free, axis=0).take(free, axis=1)
             weight = float(np.abs(system.diagonal()).max()) or 1.0
             if len(rows):
                 border = weight * rows[:, free]
@@ -68,7 +68,9 @@ def _pivot(problem: AffineProblem, active: np.ndarray, attempts: int) -> tuple[A
         pressure = q + J @ step + problem.force(multipliers)
         multipliers[:d][at_lower], multipliers[d : 2 * d][at_upper] = pressure[at_lower], -pressure[at_upper]
         held = np.concatenate([at_lower, at_upper, tight])
-        wrong = np.where(held, multipliers < -1e-14 * norm(q), problem.rates(step) - slack > 1e-14 * norm(step))
+        wrong = np.where(
+            held, multipliers < -1e-14 * norm(q), problem.rates(step) - slack > 1e-14 * norm(step)
+        )
         count = int(wrong.sum())
         if count == 0:
             return step, np.maximum(multipliers, 0)

@@ -52,7 +52,7 @@ class SearchedCut:
         beta = self.beta or max(self._slope or norm(f) / self.size, 2 * (self.alpha or 0.0))
         if not beta:
             return Cut(x, f)
-        alpha = self.alpha or ALPHA * beta
+        alpha = self.alpha or beta / 10
         move = self._auxiliary_solution(C, x, f, beta) - x  # Step 5: w - x
         wanted, noise = alpha * float(move @ move), 64 * EPS * (norm(x) + self.size)
         share = REACH
@@ -60,7 +60,7 @@ class SearchedCut:
         while -f @ move > wanted and share * norm(move) > noise:
             y = x + share * move
             g = F(y)
-            self._slope = max(BETA / inverse_slope(y - x, g - f), beta / 4)
+            self._slope = max(2 / inverse_slope(y - x, g - f), beta / 4)
             if -g @ move >= wanted:
                 return Cut(y if self.deep else x, g)  # Step 6
             share *= self.rho
@@ -81,4 +81,3 @@ class SearchedCut:
             if moved <= 1e-6 * norm(w - x) + EPS * norm(x):
                 break
         return w
-ALPHA, BETA = 0.1, 2.0

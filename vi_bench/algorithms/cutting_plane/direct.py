@@ -15,13 +15,19 @@ from vi_bench.options import Fraction, Positive
 from vi_bench.sets import FeasibleSet
 from vi_bench.sets.barrier import Region
 
-KEPT_CUTS_PER_DIMENSION = 4
-NEAR_THE_BOX = 0.9
+KEPT_CUTS_PER_DIMENSION = 3
+NEAR_THE_BOX = 0.6
 BOX_GROWTH = 4.0
 
 
 def accpm(
-    F: Operator, X: FeasibleSet, x0: Array, *, eta: Fraction = 0.9, drop_cuts: bool = True, average: bool = True
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    eta: Fraction = 0.9,
+    drop_cuts: bool = True,
+    average: bool = True,
 ) -> Iterates:
     """Central cuts on X itself, with the dual-weighted average of the centres."""
     return _cut_set(F, X, x0, central_cut, eta, drop_cuts, average)
@@ -60,9 +66,9 @@ def _cut_set(
     for k in count(1):
         x = region.center(eta)
         journal.center(x, region.take_newton_steps())
-        mean = _dual_average(region, x) if average and k % period == 0 else None
-        if mean is not None:
-            mean = region.constraints.clip_strictly(mean)
+        outgrown = box.is_near(x) and k > 1 and box.is_near(_dual_average(region, x))
+        if average and k % period == 0:
+            mean = region.constraints.clip_strictly(_dual_average(region, x))
             F(mean)  # Only F can tell whether the average or the centre is better, so the method pays.
             yield mean
         yield x
@@ -72,13 +78,13 @@ def _cut_set(
         region.drop_cuts(limit)
         region.cut(cut.normal, 0.0 if cut.point is x else float(cut.normal @ (x - cut.point)), cut.point)
         journal.cut(*cut)
-        if not X.bounded:
-            box.make_room(x if mean is None else mean)
+        if outgrown:
+            box.grow()
 
 
 def _dual_average(region: Region, x: Array) -> Array:
     points, lengths = map(np.array, zip(*region.labels, strict=True))
-    weights = np.maximum(region.cut_duals(), 0) / lengths
+    weights = np.maximum(region.duals()[-len(points) :], 0) / lengths
     return x + weights / weights.sum() @ (points - x)
 
 
@@ -101,7 +107,9 @@ class _GrowingBox:
         domain = X if X.bounded else X.truncated(self._radius, x0)
         self.region = Region(domain._constraints, domain.center, domain._size)
 
-    def make_room(self, x: Array) -> None:
-        if np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius:
-            self._radius = check_radius(BOX_GROWTH * self._radius, self._x0)
-            self.region.widen(self._X._constraints.within(self._x0 - self._radius, self._x0 + self._radius))
+    def is_near(self, x: Array) -> bool:
+        return not self._X.bounded and np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius
+
+    def grow(self) -> None:
+        self._radius = check_radius(BOX_GROWTH * self._radius, self._x0)
+        self.region.widen(self._X._constraints.within(self._x0 - self._radius, self._x0 + self._radius))

@@ -80,7 +80,9 @@ class Grid(Polytopes):
             raise Unsupported(f"the grid's size limit is {limit}. {INSTEAD}")
         feet = low[:-1] + np.array(list(np.ndindex(*shape.astype(int))))
         steps = self._steps
-        first, last = _spans(self.domain._constraints, self._origin + feet @ steps[:-1], steps[-1], low[-1], high[-1])
+        first, last = _spans(
+            self.domain._constraints, self._origin + feet @ steps[:-1], steps[-1], low[-1], high[-1]
+        )
         first, last, feet = (a.reshape(*shape.astype(int), *a.shape[1:]) for a in (first, last, feet))
         # X is convex, so a cell is inside it if all its corners are.
         sides = list(product((slice(None, -1), slice(1, None)), repeat=shape.size))

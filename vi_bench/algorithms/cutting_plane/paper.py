@@ -160,7 +160,9 @@ def _named(algorithm: Callable[..., Iterates], name: str, summary: str) -> Calla
     return algorithm
 
 
-zeng1 = _with_central_cuts("zeng1", "Algorithm 1: central cuts on inner polytopes, to the limit of precision.")
+zeng1 = _with_central_cuts(
+    "zeng1", "Algorithm 1: central cuts on inner polytopes, to the limit of precision."
+)
 zeng2 = _with_central_cuts("zeng2", "Algorithm 2: central cuts on inner polytopes, to the tolerance.")
 zeng3 = _with_line_search("zeng3", "Algorithm 3: cuts from a line search, to the limit of precision.")
 zeng4 = _with_line_search("zeng4", "Algorithm 4: cuts from a line search, to the tolerance.")

@@ -1,97 +1,107 @@
 """Steps to the solution of a secant model of F, guarded by the cutting plane method."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from vi_bench.algorithms.cutting_plane.direct import accpm, accpm_quasi
+from vi_bench.algorithms.cutting_plane.secant_model import SecantModel
 from vi_bench.algorithms.models import ModelSolver
 from vi_bench.algorithms.steps import Iterates, Operator, first_step
 from vi_bench.arrays import Array, norm
 from vi_bench.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
-DRIFTS = (1e-12, 1e-5, 1e-2, 1.0)
-MEMORY = 0.7
-WORSE = 1e9
-GROW = 100
-
-
-class SecantFit:
-    def __init__(self, n: int, slope: float, drift: float) -> None:
-        self.J, self._doubt, self._drift = slope * np.eye(n), np.eye(n), drift
-        self.score = 0.0
-
-    def learn(self, move: Array, change: Array) -> None:
-        miss, gain = change - self.J @ move, self._doubt @ move
-        self.score = MEMORY * self.score + math.log(norm(miss) + 1e-300)
-        weight = 1 / float(gain @ move)
-        blas.dger(weight, gain, miss, a=self.J.T, overwrite_a=1)
-        blas.dger(-weight, gain, gain, a=self._doubt.T, overwrite_a=1)
-        self._doubt.ravel()[:: move.size + 1] += self._drift
+SPARE_STEPS = 5
+CREDIT_PER_CUT = 0.5
+STEP_GROWTH = 10.0
+WORSE = 10.0  # A step whose error is this many times the best is learnt from, but not stepped from.
+FRESH_START = 0.01
 
 
 def accpm_secant(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
-    """Secant model steps from x0, with cutting plane steps whenever they fail to make progress."""
-    models = ModelSolver(X)
-    chart = X._constraints.chart
-    x, f = x0, F(x0)
-    slope = 1 / first_step(X, f)
-    y = models.solve(slope * np.eye(X.n), f, x)
-    yield y
-    g = F(y)
-    s, d = y - x, g - f
-    if norm(d) > 0 and norm(s) > 0:
-        slope = max(float(s @ d) / norm(s) ** 2, 0.5 * norm(d) / norm(s))
-    fits = [SecantFit(X.n, slope, drift) for drift in DRIFTS]
+    """Secant model steps from x0, with cutting plane steps whenever they fail to make progress.
 
-    def merit(x, f):
-        return X.gap(x, f) if X.bounded else X.residual(x, f / slope)
-
-    last = []
-
-    def watched(x):
-        f = F(x)
-        last[:] = x, f
-        return f
-
-    def guard_steps() -> Iterator[Array]:
-        with suppress(Breakdown):
-            yield from accpm(watched, X, x0)
-        yield from accpm_quasi(watched, X, x0)
-
-    guard = guard_steps()
-    best = (merit(x, f), x, f)
-    credit = chart.dimension + 5.0
-    reach = norm(s)
+    A model step costs one credit. Halving the best error earns one, and so do two cutting plane steps.
+    So either the error falls geometrically, or `accpm` runs on undisturbed.
+    """
+    record, solver = _Record(F, X), ModelSolver(X)
+    guard = _guard(record.evaluate, X, x0)
+    record.evaluate(x0)
+    steps, started_at = _model_steps(record, solver, X), record.best.error
+    credit = X._constraints.chart.dimension + float(SPARE_STEPS)
     while True:
-        s = y - x
-        if norm(s) > 0:
-            for fit in fits:
-                fit.learn(s / norm(s), (g - f) / norm(s))
-        reach = max(reach, norm(s))
-        m = merit(y, g)
-        if m < best[0]:
-            credit += math.log2(best[0] / max(m, 1e-300))
-            best = (m, y, g)
-        x, f = (y, g) if m < WORSE * best[0] else best[1:]
-        credit -= 1
-        while credit <= 0:
+        before = record.best.error
+        if credit > 0:
+            if (y := next(steps, None)) is not None:
+                yield y
+                record.try_model_step(y)
+            credit += math.log2(before / record.best.error) - 1
+        else:
             yield next(guard)
-            credit += 0.5
-            if last and (m := merit(*last)) < best[0]:
-                best = (m, *last)
-            x, f = best[1:]
-        J = min(fits, key=lambda fit: fit.score).J
+            credit += CREDIT_PER_CUT
+            if y is None or record.best.error < FRESH_START * started_at:
+                # What the model learnt far from here is of no more use.
+                steps, started_at = _model_steps(record, solver, X), record.best.error
+
+
+def _guard(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
+    with suppress(Breakdown):
+        yield from accpm(F, X, x0)
+    yield from accpm_quasi(F, X, x0)  # Its cuts ask less of F.
+
+
+class _Point(NamedTuple):
+    x: Array
+    f: Array
+    error: float
+
+
+class _Record:
+    """Evaluates F, and remembers the best point and the last model step."""
+
+    def __init__(self, F: Operator, X: FeasibleSet) -> None:
+        self._F, self._X = F, X
+        self.step = 0.0  # Makes the residual on an unbounded set independent of the units of F.
+        self.tried = self.best = _Point(X.center, X.center, math.inf)
+
+    def evaluate(self, x: Array) -> Array:
+        return self._measure(x).f
+
+    def try_model_step(self, x: Array) -> None:
+        self.tried = self._measure(x)
+
+    def _measure(self, x: Array) -> _Point:
+        f = self._F(x)
+        self.step = self.step or first_step(self._X, f)
+        error = self._X.gap(x, f) if self._X.bounded else self._X.residual(x, self.step * f)
+        point = _Point(x, f, min(max(error, 1e-300), 1e300))
+        if point.error < self.best.error:
+            self.best = point
+        return point
+
+
+def _model_steps(record: _Record, solver: ModelSolver, X: FeasibleSet) -> Iterates:
+    """Solutions of the model, until it has none. The caller evaluates each before it asks for the next."""
+    model, base = SecantModel(), record.best
+    blind_slope, reach = 1 / first_step(X, base.f), X._size
+    while True:
+        J = model.jacobian
+        if J is None:  # F has not changed yet.
+            J, blind_slope = blind_slope * np.eye(X.n), blind_slope / STEP_GROWTH
         try:
-            y = models.solve(J, f, x)
+            y = solver.solve(J, base.f, base.x)
         except Breakdown:
-            fits = [SecantFit(X.n, slope, drift) for drift in DRIFTS]
-            y = models.solve(fits[0].J, f, x)
-        if norm(y - x) > GROW * reach:
-            y = x + (y - x) * (GROW * reach / norm(y - x))
+            return
+        length = norm(y - base.x)
+        if length > STEP_GROWTH * reach:
+            y, length = base.x + (y - base.x) * (STEP_GROWTH * reach / length), STEP_GROWTH * reach
         yield y
-        g = F(y)
+        tried = record.tried
+        model.learn(tried.x - base.x, tried.f - base.f)
+        if tried.error < WORSE * record.best.error:
+            base, reach = tried, max(reach, length)
+        else:
+            base = record.best
