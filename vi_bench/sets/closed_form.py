@@ -115,7 +115,11 @@ class Ball(FeasibleSet):
     def project(self, x: Array) -> Array:
         offset = x - self.center
         distance = norm(offset)
-        return np.array(x, dtype=float) if distance <= self.radius else self.center + offset * (self.radius / distance)
+        return (
+            np.array(x, dtype=float)
+            if distance <= self.radius
+            else self.center + offset * (self.radius / distance)
+        )
 
     def _violation(self, x: Array) -> float:
         return max(norm(x - self.center) - self.radius, 0.0)
@@ -139,10 +143,15 @@ class Ellipsoid(FeasibleSet):
         if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
             raise ValueError("shape must be symmetric.")
         self.shape = (matrix + matrix.T) / 2
-        self._values, self._axes = np.linalg.eigh(self.shape)
-        if self._values[0] <= EPS * self._values[-1]:
-            raise ValueError(f"shape must be positive definite, but has the eigenvalue {self._values[0]:g}.")
-        self._size = 1 / math.sqrt(self._values[-1])
+        try:  # Unlike the eigenvalues of `shape`, those of its factor survive variables in different units.
+            self._axes, roots, _ = np.linalg.svd(np.linalg.cholesky(self.shape))
+        except np.linalg.LinAlgError:
+            roots = np.zeros(1)
+        if not roots[-1] > 1e-12 * roots[0] or np.linalg.cond(self.shape / _outer_root(self.shape)) > 1e15:
+            least = np.linalg.eigvalsh(self.shape)[0]
+            raise ValueError(f"shape must be positive definite, but has the eigenvalue {least:g}.")
+        self._values = roots**2
+        self._size = 1 / math.sqrt(self._values[0])
 
     def minimize_linear(self, c: Array) -> Array:
         scaled = c @ self._axes / np.sqrt(self._values)
@@ -166,8 +175,14 @@ class Ellipsoid(FeasibleSet):
         return _quadratic(self.center, self.shape)
 
 
+def _outer_root(shape: Array) -> Array:
+    return np.outer(np.sqrt(shape.diagonal()), np.sqrt(shape.diagonal()))
+
+
 def _quadratic(center: Array, shape: Array) -> Constraints:
     inside = Curved(
-        lambda x: float((x - center) @ shape @ (x - center)) - 1, lambda x: 2 * (shape @ (x - center)), 2 * shape
+        lambda x: float((x - center) @ shape @ (x - center)) - 1,
+        lambda x: 2 * (shape @ (x - center)),
+        2 * shape,
     )
     return Constraints.of_bounds(np.full(center.size, -np.inf), np.full(center.size, np.inf), (inside,))

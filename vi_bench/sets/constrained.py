@@ -1,6 +1,7 @@
 """Sets given by constraints, whose linear minimisation and projection need a solver."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.arrays import Array, norm
+from vi_bench.arrays import EPS, Array, norm
 from vi_bench.errors import Breakdown, Unsupported
 from vi_bench.options import Count, check_value
 from vi_bench.sets import survey
@@ -18,29 +19,45 @@ from vi_bench.sets.base import FeasibleSet, gap_at
 from vi_bench.sets.constraints import Constraints
 from vi_bench.sets.presolve import presolve, read_linear
 from vi_bench.sets.programs import LinearProgram, Projection
+from vi_bench.sets.tangents import Outline, descend, surround
+
+MAX_SNUG_ENTRIES = 70_000
 
 
 class ConstrainedSet(FeasibleSet):
     """Presolved constraints, and a point that satisfies their inequalities strictly."""
 
     def __init__(self, constraints: Constraints, inside: Array) -> None:
-        self.n, self._given = inside.size, constraints
+        self.n, self._given, self.center = inside.size, constraints, inside
+        found = surround(constraints, inside) if constraints.curved and constraints.chart.dimension else None
+        if found:
+            polytope, self.center, self._size = found
+            # Snug bounds make later gaps quicker and sharper, at the price of two linear programs a variable.
+            snug = (
+                survey.linear_extent(polytope, self.center, 0.0)
+                if polytope.A.size <= MAX_SNUG_ENTRIES
+                else None
+            )
+            box: Constraints | None = constraints.within((snug or polytope).lower, (snug or polytope).upper)
+        else:
+            box = survey.linear_extent(constraints, inside, 1e4)
         # `_enclosed` is the same set with finite bounds, on which a bound from multipliers is finite.
-        enclosed = survey.linear_extent(constraints, inside)
-        self.bounded, self._enclosed, self.center = enclosed is not None, enclosed or constraints, inside
-        self._settle()
+        self.bounded, self._enclosed = box is not None, box or constraints
+        self._settle(measure=not found)
 
-    def _settle(self) -> None:
-        """Move `center` well inside, and take the set's typical length from there."""
-        near = self._given if self.bounded else self._given.within(self.center - 1, self.center + 1)
-        self._size = 1.0
-        try:
-            region = Region(near, self.center)
+    def _settle(self, measure: bool) -> None:
+        """Move `center` to the analytic centre, and if asked take the set's typical length from there."""
+        radius = 1 + 1e-9 * norm(self.center)
+        near = self._constraints
+        if not self.bounded:
+            near = near.within(self.center - radius, self.center + radius)
+        with suppress(Breakdown):  # A set too thin to centre keeps the interior point that it has.
+            region = Region(near, self.center, self._size)
             self.center = region.center(1e-3)
-        except Breakdown:  # A set too thin to centre keeps the interior point that it has.
-            return
-        widths = np.array([region.width(axis) for axis in np.eye(self.n)[near.chart.free]])
-        self._size = float(np.median(widths)) if widths.size else 1.0
+            if measure and region.dimension:
+                self._size = float(
+                    np.median([region.width(axis) for axis in np.eye(self.n)[near.chart.free]])
+                )
 
     def minimize_linear(self, c: Array) -> Array:
         y, _ = self._minimize(np.asarray(c, dtype=float))
@@ -56,31 +73,48 @@ class ConstrainedSet(FeasibleSet):
         x = np.array(x, dtype=float)
         if self._given.violation(x) == 0:
             return x
-        if not self._given.curved:
-            return self._projection(x)
-        start = self._affine.pull_inside(self._projection(x))
+        if not self._given.chart.dimension:
+            return self.center.copy()
+        with suppress(Breakdown):
+            y = self._projection(x)
+            return self._newton_projection(x, self._affine.pull_inside(y)) if self._given.curved else y
+        reach = 1.1 * norm(x - self.center)
+        near = self._enclosed.within(x - reach, x + reach)
+        rough = descend(Outline(near), self.center, lambda y: y - x, EPS)
+        with suppress(Breakdown):  # Cuts find half the digits, and Newton's method may now find the rest.
+            return self._newton_projection(x, rough)
+        return rough
+
+    def _newton_projection(self, x: Array, start: Array) -> Array:
         return self._affine.solve(np.eye(self.n), start - x, start)
 
     def _minimize(self, c: Array) -> tuple[Array | None, float]:
         """A minimiser of c'y, and a bound on how far it is from optimal that does not trust the solver."""
-        k = self._enclosed
-        if k.curved:
-            return self._affine.minimize_linear(c) if self.bounded else (None, np.inf)
+        if not self._given.chart.dimension:
+            return self.center.copy(), 0.0
+        if self._given.curved:
+            return self._minimize_curved(c) if self.bounded else (None, np.inf)
         optimum = self._program.minimize(c)
-        if optimum is None:
-            return None, np.inf
-        y = optimum.point
-        duals, duals_eq = np.maximum(optimum.row_duals[: k.b.size], 0), optimum.row_duals[k.b.size :]
-        tangent = c + duals @ k.A + duals_eq @ k.A_eq
-        room = np.where(tangent > 0, y - k.lower, k.upper - y)
-        if not self.bounded:
-            room[np.isinf(room) & (np.abs(tangent) <= 1e-13 * norm(c))] = 0
-        shortfall = np.abs(tangent) @ room + duals @ (k.b - k.A @ y) + duals_eq @ (k.b_eq - k.A_eq @ y)
-        return y, max(float(shortfall), 0.0)
+        return (None, np.inf) if optimum is None else (optimum.point, optimum.shortfall(c, self._enclosed))
+
+    def _minimize_curved(self, c: Array) -> tuple[Array, float]:
+        k, y, shortfall = self._enclosed, self.center, np.inf
+        with suppress(Breakdown):
+            y, shortfall = self._affine.minimize_linear(c)
+        if shortfall <= np.abs(c) @ (1e-10 * (k.upper - k.lower) + 1e3 * EPS * np.abs(y)):
+            return y, shortfall
+        outline = Outline(k)
+        best = descend(outline, self.center, lambda _: c, 1e-13)
+        outer = outline.polyhedron
+        optimum = LinearProgram(outer, best, 1e-3 * self._size).minimize(c)
+        assert optimum is not None, "the bounds are finite"
+        distance = max(float(c @ (best - optimum.point)) + optimum.shortfall(c, outer), 0.0)
+        return (y, shortfall) if shortfall < distance else (best, distance)
 
     @property
     def _constraints(self) -> Constraints:
-        return self._given
+        # Bounds keep a barrier steep where a curved constraint is flat.
+        return self._enclosed if self._given.curved else self._given
 
     @cached_property
     def _program(self) -> LinearProgram:
@@ -139,7 +173,4 @@ class ConvexSet(ConstrainedSet):
             inside = survey.find_interior(given, inside)
             survey.check_shape(given, inside, 1.0)
             super().__init__(given, inside)
-            if snug := survey.curved_extent(given, self.center):
-                self.bounded, (self._enclosed, self.center) = True, snug
-                self._settle()
             survey.check_shape(given, self.center, 2 * self._size)

@@ -17,8 +17,8 @@ MAX_REMEMBERED_NUMBERS = 10_000_000
 class OracleSet(FeasibleSet):
     """A convex set given by `minimize_linear(c)`, which needs it to be bounded, by `project(x)`, or by both.
 
-    `point` is a point of the set to start from. Without linear minimisation there is no gap, so the set counts
-    as unbounded and answers are judged by their residual.
+    `point` is a point of the set to start from. Without linear minimisation there is no gap, so the set
+    counts as unbounded and answers are judged by their residual.
     """
 
     def __init__(
@@ -87,7 +87,9 @@ def nearest_in_hull(points: Array, x: Array) -> Array:
     offsets = (points - x).T
     system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(len(points))])
     try:
-        weights, _ = scipy.optimize.nnls(system, np.append(np.zeros(x.size), 1.0), maxiter=30 * max(system.shape))
+        weights, _ = scipy.optimize.nnls(
+            system, np.append(np.zeros(x.size), 1.0), maxiter=30 * max(system.shape)
+        )
     except RuntimeError as error:
         raise Breakdown(f"the projection onto a polytope failed: {error}") from error
     return weights / weights.sum()

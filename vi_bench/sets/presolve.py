@@ -45,7 +45,9 @@ def read_linear(
     upper: ArrayLike | None,
 ) -> Constraints:
     """Check the arguments of a set against each other, and scale every row to unit length."""
-    matrices = {name: np.atleast_2d(as_array(M, name)) for name, M in (("A", A), ("A_eq", A_eq)) if M is not None}
+    matrices = {
+        name: np.atleast_2d(as_array(M, name)) for name, M in (("A", A), ("A_eq", A_eq)) if M is not None
+    }
     n = n or next((M.shape[-1] for M in matrices.values() if M.shape[-1]), None)
     if n is None and np.ndim(lower) == 0 and np.ndim(upper) == 0:  # type: ignore[arg-type]
         raise ValueError("The dimension is unknown: give A, A_eq, or lower or upper as a vector.")
@@ -66,7 +68,9 @@ def _read_rows(A: Array | None, b: ArrayLike | None, n: int, suffix: str) -> tup
     lengths = np.linalg.norm(A, axis=1)
     impossible = (lengths == 0) & ((limits != 0) if suffix else (limits < 0))
     for i in np.flatnonzero(impossible | (limits == -np.inf)):
-        raise ValueError(f"The set is empty: no point satisfies row {i} of A{suffix}, whose limit is {limits[i]:g}.")
+        raise ValueError(
+            f"The set is empty: no point satisfies row {i} of A{suffix}, whose limit is {limits[i]:g}."
+        )
     # A huge limit means "none" unless the row is itself scaled up to match.
     kept = (lengths > 0) & (bool(suffix) | (limits < NO_BOUND) | (limits < 1e8 * lengths))
     return A[kept] / lengths[kept, None], limits[kept] / lengths[kept]
@@ -104,7 +108,7 @@ def _with_independent_equalities(c: Constraints, point: Array) -> Constraints:
 
 
 def _deepest_point(c: Constraints) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray]:
-    """Maximise the least slack. Where that is zero, mark the rows and bounds that are tight on the whole set."""
+    """Maximise the least slack. Where that is zero, mark the rows and bounds that are always tight."""
     n = c.lower.size
     identity, moving = np.eye(n), c.lower < c.upper
     limits = np.concatenate([c.b, np.where(moving, -c.lower, np.inf), np.where(moving, c.upper, np.inf)])
@@ -113,7 +117,9 @@ def _deepest_point(c: Constraints) -> tuple[Array, np.ndarray, np.ndarray, np.nd
     sizes = np.abs(np.concatenate([limits, c.b_eq]))
     unit = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     # Loose limits such as 1e15 must not set the unit, nor must limits that are zero but for rounding.
-    unit = min(max(unit, min(1e-3 * sizes.max(initial=0), 1.0)), max(1.0, 1e3 * sizes[sizes > 0].min(initial=1e300)))
+    unit = min(
+        max(unit, min(1e-3 * sizes.max(initial=0), 1.0)), max(1.0, 1e3 * sizes[sizes > 0].min(initial=1e300))
+    )
     with_depth = Constraints(
         np.append(np.where(moving, -np.inf, c.lower), -np.inf),
         np.append(np.where(moving, np.inf, c.upper), max(1.0, 1e-6 * unit)),
@@ -133,7 +139,7 @@ def _deepest_point(c: Constraints) -> tuple[Array, np.ndarray, np.ndarray, np.nd
     rounding = ROUNDING * (np.abs(rows) @ np.abs(point) + np.abs(limits) + 1e-2 * unit)
     tight = np.zeros(present.size, dtype=bool)
     if (slack <= rounding).any():
-        if duals @ (slack + 100 * rounding) < 0:
+        if duals @ (slack + 10 * rounding) < 0:
             raise ValueError("The set is empty: its linear constraints contradict each other.")
         constant = np.linalg.norm(c.chart.reduce(rows), axis=1) < ROUNDING
         forced = (duals > 1e-9) | (constant & (slack <= rounding))

@@ -19,7 +19,9 @@ class Product(FeasibleSet):
         if not sets or not all(isinstance(factor, FeasibleSet) for factor in sets):
             raise TypeError("sets must be one or more feasible sets, as in Product(Simplex(3), Simplex(4)).")
         self.sets = sets
-        self._parts = [slice(*ends) for ends in pairwise(accumulate((factor.n for factor in sets), initial=0))]
+        self._parts = [
+            slice(*ends) for ends in pairwise(accumulate((factor.n for factor in sets), initial=0))
+        ]
         self.n = self._parts[-1].stop
         self.bounded = all(factor.bounded for factor in sets)
         self.center = np.concatenate([factor.center for factor in sets])

@@ -21,7 +21,17 @@ class Infeasible(Breakdown):
 @dataclass(frozen=True)
 class Optimum:
     point: Array
-    row_duals: Array  # Multipliers of A x <= b and then of A_eq x = b_eq, for the Lagrangian c'x + duals'(Ax - b).
+    row_duals: Array  # Of A x <= b and then of A_eq x = b_eq, for the Lagrangian c'x + duals'(Ax - b).
+
+    def shortfall(self, c: Array, k: Constraints) -> float:
+        """How far below c'point the minimum over k can lie, by weak duality, whatever the duals' errors."""
+        y, duals, duals_eq = self.point, np.maximum(self.row_duals[: k.b.size], 0), self.row_duals[k.b.size :]
+        tangent = c + duals @ k.A + duals_eq @ k.A_eq
+        room = np.where(tangent > 0, y - k.lower, k.upper - y)
+        room[np.isinf(room) & (np.abs(tangent) <= 1e-13 * norm(c))] = 0
+        return max(
+            float(np.abs(tangent) @ room + duals @ (k.b - k.A @ y) + duals_eq @ (k.b_eq - k.A_eq @ y)), 0.0
+        )
 
 
 def _two_sided(c: Constraints, origin: Array, unit: float) -> tuple[Array, Array, Array]:
@@ -49,7 +59,9 @@ class LinearProgram:
         highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
         highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
         highs.addVars(n, lower[:n], upper[:n])
-        highs.addRows(len(rows), lower[n:], upper[n:], sparse.nnz, sparse.indptr[:-1], sparse.indices, sparse.data)
+        highs.addRows(
+            len(rows), lower[n:], upper[n:], sparse.nnz, sparse.indptr[:-1], sparse.indices, sparse.data
+        )
 
     def minimize(self, c: Array) -> Optimum | None:
         """The optimum, or None where c'x has no lower bound."""
@@ -97,6 +109,12 @@ class Projection:
         n = self._origin.size
         sense = np.where(lower == upper, 5, 0).astype(np.intc)
         model = daqp.Model()
-        model.settings = {"iter_limit": 1000 + 20 * upper.size, "progress_tol": 0.0, "cycle_tol": 1000}
+        model.settings = {
+            "iter_limit": 1000 + 20 * upper.size,
+            "progress_tol": 0.0,
+            "cycle_tol": 1000,
+            "sing_tol": 1e-15,
+            "zero_tol": 1e-15,
+        }
         model.setup(np.eye(n), np.zeros(n), rows, np.minimum(upper, 1e30), np.maximum(lower, -1e30), sense)
         return model

@@ -1,20 +1,18 @@
-"""What a set given by constraints finds out about itself: an interior point, its extent, and signs of non-convexity."""
+"""What a set finds out about itself: an interior point, its extent, and signs of non-convexity."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from vi_bench.arrays import Array, norm
+from vi_bench.arrays import EPS, Array, norm
 from vi_bench.errors import Breakdown
-from vi_bench.sets.affine import AffineSolver
 from vi_bench.sets.barrier import Region
 from vi_bench.sets.constraints import Constraints, Curved
 from vi_bench.sets.programs import LinearProgram
-
-# A curved set that reaches this far, relative to the size of its points, counts as unbounded.
-HORIZON = 1e9
+from vi_bench.sets.tangents import last_share
 
 
 def read_curved(pairs: Sequence[Any], n: int) -> tuple[Curved, ...]:
@@ -23,61 +21,104 @@ def read_curved(pairs: Sequence[Any], n: int) -> tuple[Curved, ...]:
         isinstance(pair, Sequence) and len(pair) == 2 and all(map(callable, pair)) for pair in pairs
     ):
         raise TypeError("constraints must be a list of pairs of functions (g, gradient of g).")
-    return tuple(_read_pair(*pair, name=f"constraints[{i}]", n=n) for i, pair in enumerate(pairs))
+    return tuple(_read_pair(g, gradient, f"constraints[{i}]", n) for i, (g, gradient) in enumerate(pairs))
 
 
 def _read_pair(g: Callable[..., Any], gradient_of_g: Callable[..., Any], name: str, n: int) -> Curved:
     def call(function: Callable[..., Any], x: Array, size: int, what: str) -> Array:
         try:
             with np.errstate(all="ignore"):
-                result = np.array(function(x.copy()), dtype=float).reshape(-1)
-        except OverflowError:  # Far outside the set, where math.exp raises and NumPy gives inf.
-            return np.full(size, np.inf)
+                answer = function(x.copy())
+        except (ArithmeticError, ValueError) as error:
+            # Outside their range or domain the functions of `math` raise, where NumPy's give inf or NaN.
+            if isinstance(error, ValueError) and not str(error).startswith(("math domain", "expected a")):
+                raise
+            return np.full(size, np.nan)
+        if answer is None or callable(answer):
+            raise TypeError(f"{name}: {what} must return {size} number(s), but returned {answer!r}.")
+        result = np.array(answer, dtype=float).reshape(-1)
         if result.size != size:
             raise ValueError(f"{name}: {what} must return {size} number(s), but returned {result.size}.")
         return result
 
-    return Curved(lambda x: float(call(g, x, 1, "g")[0]), lambda x: call(gradient_of_g, x, n, "the gradient"))
+    def gradient(x: Array) -> Array:
+        result = call(gradient_of_g, x, n, "the gradient")
+        if np.isnan(result).any():  # As that of a norm is at its kink, where any gradient nearby will do.
+            return call(gradient_of_g, x + 2 * EPS * np.abs(x) + 1e-100, n, "the gradient")
+        return result
+
+    return Curved(lambda x: float(call(g, x, 1, "g")[0]), gradient)
 
 
 def find_interior(constraints: Constraints, start: Array) -> Array:
     """A point strictly inside the curved constraints, by cuts in ever larger boxes round `start`."""
-    linear, reach = replace(constraints, curved=()), 1 + norm(start)
-    probes = [start]
-    for radius in reach * np.geomspace(1, HORIZON, 10):
+    linear, start = replace(constraints, curved=()), _point_of_domain(constraints, start)
+    reach, probes = 1 + norm(start), [start]
+    if all(g.value(start) < 0 for g in constraints.curved):
+        return start
+    for radius in reach * np.geomspace(1, 1e15, 16):
         region = Region(linear.within(start - radius, start + radius), start)
-        for _ in range(200 * (region.dimension + 2)):
-            try:
-                x = region.center(0.5)
+        with suppress(Breakdown):
+            for _ in range(200 * (region.dimension + 2)):
+                center = region.center(0.5)
+                x = _last_defined(constraints, start, center)
                 probes = [*probes[-40:], x]
-                values = np.array([constraint.value(x) for constraint in constraints.curved])
+                values = np.array([g.value(x) for g in constraints.curved])
                 if (values < 0).all():
                     return x
-                worst = int(np.argmax(np.nan_to_num(values, nan=-np.inf)))
-                gradient = constraints.curved[worst].gradient(x)
-                if not (values[worst] >= 0 and np.isfinite(gradient).all()):
+                gradient = constraints.curved[int(np.argmax(values))].gradient(x)
+                slope = norm(gradient) or 1.0
+                normal = gradient / slope
+                depth = values.max() / slope + normal @ (center - x)
+                # The region lies within this many Dikin ellipsoids, so none of it satisfies the constraint.
+                if not 0 <= depth <= 3 * region.slack.size * region.width(normal):
                     break
-                # The region lies within this many Dikin ellipsoids, so none of it can satisfy the constraint.
-                if values[worst] > 3 * region.slack.size * region.width(gradient):
-                    break
-                region.cut(gradient, values[worst] if np.isfinite(values[worst]) else 0.0)
-            except Breakdown:
-                break
+                region.cut(normal, depth)
     check_convexity(constraints, [*probes, *_cloud(linear, start, reach)])
-    for i, constraint in enumerate(constraints.curved):
-        if np.isnan([constraint.value(x) for x in (start, probes[-1])]).any():
-            raise ValueError(f"constraints[{i}] is NaN at trial points. Give its domain with lower, upper or A.")
     raise ValueError(
-        "The set is empty, or no point satisfies all its curved constraints strictly. State equalities with A_eq."
+        "The set is empty, or no point satisfies all its curved constraints strictly. "
+        "State equalities with A_eq."
     )
+
+
+def _is_defined(constraints: Constraints, x: Array) -> bool:
+    return all(np.isfinite(g.value(x)) and norm(g.gradient(x)) < np.inf for g in constraints.curved)
+
+
+def _point_of_domain(constraints: Constraints, start: Array) -> Array:
+    """A point that satisfies the linear constraints strictly, and at which the curved ones are finite."""
+    if _is_defined(constraints, start):
+        return start
+    for radius in 10.0 ** np.array([0, 1, -2, 2, -4, 4, -6, 6, 9]) * (1 + norm(start)):
+        for x in _cloud(constraints, start, radius):
+            if _is_defined(constraints, x):
+                return x
+    culprit = next(
+        i
+        for i, g in enumerate(constraints.curved)
+        if not _is_defined(replace(constraints, curved=(g,)), start)
+    )
+    raise ValueError(
+        f"constraints[{culprit}] or its gradient is not finite at {_short(start)}, and no point was found "
+        "where all the constraints are. Give their domain with lower, upper or A."
+    )
+
+
+def _last_defined(constraints: Constraints, start: Array, end: Array) -> Array:
+    if _is_defined(constraints, end):
+        return end
+    step = end - start
+    return start + last_share(lambda t: _is_defined(constraints, start + t * step), 1.0, 0.5) * step
 
 
 def _cloud(constraints: Constraints, inside: Array, radius: float) -> list[Array]:
     """Points round `inside`, at many distances up to `radius`, that satisfy the linear constraints."""
     rng, chart = np.random.default_rng(0), constraints.chart
     slack, points = chart.slacks(inside), [inside]
-    for share in np.geomspace(1e-3, 1, 60) if chart.dimension else ():
+    for k, share in enumerate(np.geomspace(1e-3, 1, 60) if chart.dimension else ()):
         step = rng.normal(size=chart.dimension)
+        if k % 10 == 9:  # Logarithms and roots live in one orthant, which random signs would miss.
+            step = np.abs(step)
         crowding = (np.concatenate([-step, step, chart.rows @ step]) / slack).max()
         length = 0.99 / max(crowding, norm(step) / radius) * max(share, rng.uniform(-1, 1))
         points.append(inside + length * chart.expand(step))
@@ -91,7 +132,7 @@ def check_shape(constraints: Constraints, inside: Array, radius: float) -> None:
 
 
 def check_convexity(constraints: Constraints, points: Sequence[Array]) -> None:
-    """A convex function lies above its tangents. Test that between points, one of them feasible if any is."""
+    """A convex function lies above its tangents. Test that at the feasible points, or at all if none is."""
     for i, constraint in enumerate(constraints.curved):
         values = np.array([constraint.value(x) for x in points])
         gradients = np.array([constraint.gradient(x) for x in points])
@@ -115,51 +156,22 @@ def _short(x: Array) -> str:
     return np.array2string(x, precision=4, threshold=8, separator=", ")
 
 
-def linear_extent(constraints: Constraints, inside: Array) -> Constraints | None:
-    """The constraints with finite bounds that cut nothing off, or None if their linear part is unbounded."""
-    unit = float(constraints.chart.slacks(inside).min(initial=1e20))
-    program = LinearProgram(constraints, inside, unit if unit < 1e20 else 1.0)
+def linear_extent(constraints: Constraints, inside: Array, looseness: float) -> Constraints | None:
+    """The constraints with finite bounds that cut nothing off, or None if their linear part is unbounded.
 
-    def farthest(direction: Array) -> float:
+    Bounds beyond `looseness` times the least slack are drawn in: one of 1e12 would magnify a gap's rounding.
+    """
+    nearest = float(constraints.chart.slacks(inside).min(initial=np.inf))
+    unit = nearest if nearest < np.inf else 1.0
+    program = LinearProgram(constraints, inside, unit)
+    room = np.array([inside - constraints.lower, constraints.upper - inside])
+    loose, reach, axes = room > looseness * unit, np.full(room.shape, np.inf), np.eye(inside.size)
+    for side, i in np.argwhere(loose):
+        direction = axes[i] if side else -axes[i]
         optimum = program.minimize(-direction)
-        return np.inf if optimum is None else float(direction @ (optimum.point - inside))
-
-    return _enclose(constraints, inside, farthest, np.isinf([constraints.lower, constraints.upper]))
-
-
-def curved_extent(constraints: Constraints, inside: Array) -> tuple[Constraints, Array] | None:
-    """The constraints with snug bounds that cut nothing off, and the centre; or None if the set is unbounded."""
-    horizon = HORIZON * (1 + norm(inside))
-    try:
-        region = Region(constraints.within(inside - horizon, inside + horizon), inside)
-        center = region.center(0.1)
-    except Breakdown:
-        return None
-    # The set lies within the Dikin ellipsoid blown up by about the number of constraints.
-    widths = np.array([region.width(axis) for axis in np.eye(inside.size)])
-    if widths.max() > 1e-3 * horizon:
-        return None
-    radii = 10 * (region.slack.size + 1) * widths + 1e-9 * widths.max()
-    solver = AffineSolver(constraints.within(center - radii, center + radii), center, norm(widths) or 1.0)
-
-    def farthest(direction: Array) -> float:
-        y, shortfall = solver.minimize_linear(-direction)
-        reach = float(direction @ (y - center)) + shortfall
-        # If the set stops short of the trial box, convexity says that it does not go on beyond it.
-        return reach if reach <= 0.9 * np.abs(direction) @ radii else np.inf
-
-    enclosed = _enclose(constraints, center, farthest, np.ones((2, inside.size), dtype=bool))
-    return None if enclosed is None else (enclosed, center)
-
-
-def _enclose(
-    constraints: Constraints, inside: Array, farthest: Callable[[Array], float], wanted: np.ndarray
-) -> Constraints | None:
-    reach, axes = np.full((2, inside.size), np.inf), np.eye(inside.size)
-    for side, i in np.argwhere(wanted):
-        reach[side, i] = farthest(axes[i] if side else -axes[i])
-        if np.isinf(reach[side, i]):
+        if optimum is None:
             return None
+        reach[side, i] = direction @ (optimum.point - inside)
     # The margin keeps the new bounds inactive.
-    reach = 1.1 * reach + 1e-6 * reach[np.isfinite(reach)].max(initial=0) + 1e-9 * (np.abs(inside) + 1e-200)
+    reach = 1.1 * reach + 1e-3 * unit + 1e-9 * np.abs(inside)
     return constraints.within(inside - reach[0], inside + reach[1])
