@@ -66,6 +66,8 @@ def test_tables_as_people_save_them(matrix, vector, encoding):
         (M_CSV, "-1,5\n4,0\n", "line 2: '4,0' could be one number or two.*decimal=comma"),
         ("1,250;2\n3;4\n", Q_CSV, "line 1: the comma in '1,250' could mark decimals or thousands"),
         ("2,5;1.250\n3;4\n", Q_CSV, "line 1, value 2: '1.250' is not a number; use one decimal mark"),
+        ('2.5,-1\n0.25,"3,000.5"\n', Q_CSV, "line 2: '3,000.5' has a thousands separator"),
+        ("about 2.5,-1\n" + M_CSV, Q_CSV, "line 1, value 1: 'about 2.5' is not a number"),
         ("a,b\n", Q_CSV, "M.csv: there are no numbers"),
         ("", Q_CSV, "M.csv: there are no numbers"),
         ("1\n" * 6000, Q_CSV, "over the limit of 5,000"),

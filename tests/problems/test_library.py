@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from problem_truth import IMPLIED, kkt_residual
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog
 
 from vi_bench import problems
 from vi_bench.monotonicity import check
@@ -103,14 +103,15 @@ def test_solutions_match_the_quoted_digits():
 
 
 @pytest.mark.parametrize(
-    ("name", "x"),
-    [("kojima_shindo", None), ("kojima_shindo", [1, 0, 3, 0]), ("josephy", None)],
+    ("name", "x", "y"),
+    [
+        ("kojima_shindo", [np.sqrt(1.5), 0, 0, 0.5], [0, 0, 3, 0]),
+        ("kojima_shindo", [1, 0, 3, 0], [0, 0, 0, 5]),
+        ("josephy", [np.sqrt(1.5), 0, 0, 0.5], [0, 3, 0, 0]),
+    ],
 )
-def test_the_solutions_of_kojima_shindo_and_josephy_are_not_dual(name, x):
-    problem = getattr(problems, name)()
-    x = problem.solution if x is None else np.array(x)
-    starts = np.random.default_rng(0).uniform(0, 2, (10, 4))
-    assert min(minimize(lambda y: problem.F(y) @ (y - x), y, bounds=[(0, 5)] * 4).fun for y in starts) < -0.01
+def test_the_solutions_of_kojima_shindo_and_josephy_are_not_dual(name, x, y):
+    assert getattr(problems, name)().F(np.array(y, float)) @ np.subtract(y, x) < -1
 
 
 @pytest.mark.filterwarnings("error")

@@ -25,7 +25,8 @@ def read_array(path: FilePath) -> np.ndarray:
         content = read_bytes(path)
         with _reading(path):
             return _npy(io.BytesIO(content))
-    lines = filter(None, map(str.strip, read_text(path, only_ascii_matters=True).split("\n")))
+    text = read_text(path, only_ascii_matters=True).replace("\xa0", " ")
+    lines = filter(None, map(str.strip, text.split("\n")))
     content = "\n".join([*lines, ""]).encode()
     with _reading(path):
         # SciPy would stop reading a number at the comma, and say nothing.

@@ -14,6 +14,7 @@ MAX_SIDE = 5000
 Row = tuple[int, list[str]]  # a line number and the cells of that line
 
 _MISSING = re.compile(r"#[A-Z/0]+[!?]?\W*(?:$|[,;\t])|(?:na|n/a|null|none)$", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
 _WITH_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -111,6 +112,11 @@ class TableReader:
                 f"{path}, line {found[0][0]}: the comma in {found[0][1]!r} could mark decimals or thousands; "
                 "set decimal=comma, or save the file without thousands separators"
             )
+        for line, cell in found:
+            if "." in cell:
+                raise ValueError(
+                    f"{path}, line {line}: {cell!r} has a thousands separator; save without them"
+                )
         self._commas_seen |= bool(found)
         return bool(found)
 
@@ -137,7 +143,10 @@ def _strip_labels(rows: list[Row]) -> list[Row]:
         if cells[0] in ("", "Unnamed: 0") and (counts or all(map(_is_label, cells[1:]))):
             return [(line, cells[1:]) for line, cells in rows[start + 1 :]]
         values = cells[named_rows:]
-        if values and not _is_label(values[0]) and (not named_rows or len(cells) == len(rows[-1][1])):
+        full = len(cells) == len(rows[-1][1])
+        # Text in the first cell alone is a mistyped number: dropping that row would lose a constraint.
+        mistyped = full and len(values) > 1 and all(map(_NUMBER.fullmatch, values[1:]))
+        if values and (mistyped or not _is_label(values[0])) and (full or not named_rows):
             return [(line, cells[named_rows:]) for line, cells in rows[start:]]
     return []
 
