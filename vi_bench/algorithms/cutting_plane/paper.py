@@ -92,7 +92,7 @@ class _Leave:
             return True
         if self._threshold > RESOLUTION * (self._first_gap + np.abs(f) @ np.abs(x)) or not self._C.can_grow:
             return False
-        if gap < RELATIVE_SHARE * self._outer_gap or gap == self._least_gap:
+        if gap < RELATIVE_SHARE * self._outer_gap:
             self._outer_gap = self._C.wider.gap(x, f)  # Only now is it worth a linear minimisation.
         return gap < RELATIVE_SHARE * self._outer_gap
 
