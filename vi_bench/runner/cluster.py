@@ -91,7 +91,7 @@ def _connect(address: str) -> Any:
         raise ValueError("execution=dask needs Dask: pip install distributed") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise ValueError(
             f"No Dask scheduler answers at {address} ({str(error).partition(' after')[0]}). "
