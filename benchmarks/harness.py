@@ -131,8 +131,8 @@ def flatness(scale: float) -> list[Finding]:
     early = memory[len(memory) // 10]
     return [
         (
-            f"{len(logged)} runs: {1000 * first:.0f} ms each in the first tenth, {1000 * last:.0f} ms in the last "
-            "(at most 1.25 times)",
+            f"{len(logged)} runs: {1000 * first:.0f} ms each in the first tenth, "
+            f"{1000 * last:.0f} ms in the last (at most 1.25 times)",
             len(logged) == runs and last <= 1.25 * first,
         ),
         (f"parent: {early:.0f} MB after a tenth, {max(memory):.0f} MB at most (1000)", max(memory) < 1000),
@@ -145,8 +145,8 @@ def speedup(scale: float) -> list[Finding]:
     one, two = (
         sweep(runs, "problem.seconds=1", f"execution.workers={n}", f"experiment=w{n}") for n in (1, 2)
     )
-    text = f"{runs} runs of 1 s: {one:.1f} s with one worker, {two:.1f} s with two: {one / two:.2f} (at least 1.7)"
-    return [(text, one >= 1.7 * two)]
+    times = f"{one:.1f} s with one worker, {two:.1f} s with two"
+    return [(f"{runs} runs of 1 s: {times}: {one / two:.2f} (at least 1.7)", one >= 1.7 * two)]
 
 
 def imports(scale: float) -> list[Finding]:

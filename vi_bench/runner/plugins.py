@@ -14,16 +14,17 @@ from typing import Any
 from vi_bench.errors import suggest
 
 PACKAGE = Path(__file__).resolve().parent.parent
-_LIBRARIES = (
+_LIBRARIES: tuple[str | Path, ...] = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
     *site.getsitepackages(),
     site.getusersitepackages(),
+    PACKAGE,
 )
 
 
 def is_installed(path: str | Path) -> bool:
     """Whether a path belongs to Python, to an installed package or to vi_bench, and so not to the user."""
-    return any(Path(path).is_relative_to(library) for library in (*_LIBRARIES, PACKAGE))
+    return any(Path(path).is_relative_to(library) for library in _LIBRARIES)
 
 
 @contextmanager

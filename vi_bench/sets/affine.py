@@ -19,7 +19,12 @@ class AffineSolver:
     """Linearises the curved constraints again and again, as in sequential quadratic programming."""
 
     def __init__(self, constraints: Constraints, inside: Array, length: float) -> None:
-        self._constraints, self._chart, self._inside, self._length = constraints, constraints.chart, inside, length
+        self._constraints, self._chart, self._inside, self._length = (
+            constraints,
+            constraints.chart,
+            inside,
+            length,
+        )
         self._curvature = Curvature(constraints, length)
         self._first_curved = 2 * self._chart.dimension + len(self._chart.rows)
         self._active = np.zeros(self._first_curved + len(constraints.curved), dtype=bool)
@@ -39,7 +44,7 @@ class AffineSolver:
         raise Breakdown("a subproblem over the curved constraints did not converge")
 
     def minimize_linear(self, c: Array) -> tuple[Array, float]:
-        """A minimiser y of c'y on a set with finite bounds, and a proven bound on how far c'y is from optimal."""
+        """A minimiser y of c'y on a set with finite bounds, and a proven bound on its excess."""
         constraints, chart = self._constraints, self._chart
         cost = chart.reduce(c)
         if not cost.any():
@@ -59,7 +64,9 @@ class AffineSolver:
                 continue
             floor = max(floor, self._dual_bound(cost, y, multipliers))
             accuracy = 1e-14 * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
-            if c @ (y - self._inside) - floor <= accuracy or norm(step) <= 16 * EPS * (norm(y) + self._length):
+            if c @ (y - self._inside) - floor <= accuracy or norm(step) <= 16 * EPS * (
+                norm(y) + self._length
+            ):
                 break
         y = self.pull_inside(y)
         return y, max(float(c @ (y - self._inside)) - floor, 0.0)
@@ -80,7 +87,7 @@ class AffineSolver:
         return self._constraints.clip(y + share * inward)
 
     def _linearize(self, y: Array) -> tuple[Array, Array, list[Array], Array]:
-        """All rows and slacks at y, and the curved constraints' gradients with the lengths that scale them."""
+        """All rows and slacks at y, and the curved constraints' gradients with their scaling lengths."""
         chart, curved = self._chart, self._constraints.curved
         if not curved:
             return chart.rows, chart.slacks(y), [], np.zeros(0)
@@ -98,14 +105,20 @@ class AffineSolver:
         rows, slack, gradients, lengths = self._linearize(y)
         for i in np.flatnonzero(weights):
             J = J + weights[i] * self._curvature.hessian(int(i), y, gradients[i])
-        step, multipliers = solve_complementarity(AffineProblem(J, q, rows, slack), self._active, self._diameter)
+        step, multipliers = solve_complementarity(
+            AffineProblem(J, q, rows, slack), self._active, self._diameter
+        )
         self._active = multipliers > 1e-11 * norm(q)
         multipliers[self._first_curved :] /= lengths
         # Forgetting a constraint's curvature at once lets the steps cycle.
-        return self._chart.expand(step), np.maximum(multipliers[self._first_curved :], 0.2 * weights), multipliers
+        return (
+            self._chart.expand(step),
+            np.maximum(multipliers[self._first_curved :], 0.2 * weights),
+            multipliers,
+        )
 
     def _near_set(self, y: Array) -> Array:
-        """Shorten a long way outside, where a linearisation says little and a constraint may be undefined."""
+        """Shorten a long way outside, where a tangent says little and a constraint may be undefined."""
         c = self._constraints
         y = c.clip(y)
         if not np.isfinite(y).all():
@@ -119,7 +132,7 @@ class AffineSolver:
     def _dual_bound(self, cost: Array, y: Array, multipliers: Array) -> float:
         """A bound from below on c'(z - inside) over the set, valid for any y and any multipliers >= 0.
 
-        The Lagrangian is convex, so it lies above its tangent at y, whose least value on the bounds is explicit.
+        The Lagrangian is convex, so it lies above its tangent at y, which is easy to minimise on the bounds.
         """
         rows, slack, _, lengths = self._linearize(y)
         d = cost.size

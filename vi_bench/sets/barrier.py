@@ -21,7 +21,7 @@ class Region:
     """A bounded set, its cuts, and a point x strictly inside both.
 
     Slacks are updated with each step and never recomputed from x. That keeps their relative accuracy when the
-    region is far thinner than the rounding error of x. They are ordered: lower bounds, upper bounds, the set's
+    region is far thinner than the rounding error of x. Their order is: lower bounds, upper bounds, the set's
     rows, its curved constraints (whose rows are their gradients at x), cuts.
     """
 
@@ -128,11 +128,11 @@ class Region:
         self.labels.append((label, length))
 
     def duals(self) -> Array:
-        """At a centre, the Newton-corrected multipliers z, in the order of the slacks. They balance: A'z = 0."""
+        """At a centre, the Newton-corrected multipliers z, in the slacks' order. They satisfy A'z = 0."""
         return 1 / self.slack + self._weights[: self.slack.size] * self._rates(self._newton)
 
     def drop_cuts(self, limit: float) -> None:
-        """At a centre with `limit` cuts or more, forget the fifth that lie farthest from it in the local norm."""
+        """At a centre with `limit` cuts or more, forget the fifth that lie farthest in the local norm."""
         if len(self.labels) < limit:
             return
         scaled = self.cut_rows / self.cut_slack[:, None]
@@ -171,7 +171,7 @@ class Region:
         return solution
 
     def _is_centered_by_old_factor(self, eta: float) -> bool:
-        """Any positive weights give duals that balance, so those of the old factor can prove the condition."""
+        """Any positive weights give duals that balance, so the old factor's can prove the condition."""
         d, slack = self.dimension, self.slack
         inverse = 1 / slack
         self._newton = self._solve(inverse[:d] - inverse[d : 2 * d] - inverse[2 * d :] @ self.rows)
@@ -252,7 +252,7 @@ class Region:
         return length
 
     def _follow_curves(self, step: Array, rates: Array, length: float) -> float:
-        """Shorten the step as needed, then put the curved constraints' true rates and new gradients in place."""
+        """Shorten the step as needed, then record the curved constraints' true rates and new gradients."""
         curved = self.constraints.curved
         part = slice(2 * self.dimension + self._first_curved, 2 * self.dimension + self._first_cut)
         slack = self._slack[part]

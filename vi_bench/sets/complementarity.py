@@ -29,7 +29,7 @@ class AffineProblem:
 
 
 def solve_complementarity(problem: AffineProblem, active: np.ndarray, length: float) -> tuple[Array, Array]:
-    """The step and its multipliers, from a guess of the active constraints and a bound on the step's length."""
+    """The step and its multipliers, from a guess of the active constraints and a bound on its length."""
     solution = _pivot(problem, active, 25)
     if solution is not None:
         return solution

@@ -139,8 +139,10 @@ class Chart:
         return full
 
     def slacks(self, x: Array) -> Array:
-        """Slacks of the lower bounds, the upper bounds and `rows`, in that order; inf where there is no bound."""
-        return np.concatenate([x[self.free] - self._lower, self._upper - x[self.free], self._limits - self._rows @ x])
+        """Slacks of the lower bounds, the upper bounds and `rows`, in that order; inf for no bound."""
+        return np.concatenate(
+            [x[self.free] - self._lower, self._upper - x[self.free], self._limits - self._rows @ x]
+        )
 
     @cached_property
     def basis(self) -> Array:
@@ -150,7 +152,7 @@ class Chart:
 
 
 class Curvature:
-    """Hessians of the curved constraints in the chart, by differences of gradients, kept while they still fit."""
+    """Hessians of the curved constraints in the chart, by differences of gradients, kept while they fit."""
 
     def __init__(self, constraints: Constraints, length: float) -> None:
         self._constraints, self._length = constraints, length
@@ -165,7 +167,9 @@ class Curvature:
             change = gradient - gradient_there
             if norm(change - full @ (x - there)) <= 0.01 * norm(change) + 1e-13 * norm(gradient):
                 return reduced
-        full = self._differences(constraint, x, gradient) if constraint.hessian is None else constraint.hessian
+        full = (
+            self._differences(constraint, x, gradient) if constraint.hessian is None else constraint.hessian
+        )
         reduced = self._constraints.chart.reduce_matrix(full)
         if constraint.hessian is None:
             values, vectors = np.linalg.eigh(reduced)
