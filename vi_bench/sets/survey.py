@@ -147,8 +147,8 @@ def check_convexity(constraints: Constraints, points: Sequence[Array]) -> None:
             rounding = 1e-5 * terms + 1e-12 * float(np.abs(gradient) @ np.abs(x))
             for k in np.flatnonzero(value + offsets @ gradient - values[targets] > rounding):
                 raise ValueError(
-                    f"constraints[{i}] is not convex, or its gradient is wrong: at {_short(at[targets[k]])} it lies "
-                    f"below its tangent at {_short(x)}."
+                    f"constraints[{i}] is not convex, or its gradient is wrong: "
+                    f"at {_short(at[targets[k]])} it lies below its tangent at {_short(x)}."
                 )
 
 
