@@ -22,6 +22,7 @@ class Judge:
         self.best = Iterate(0, 0, 0.0, x0, tolerance=tol)
         self.n_outside = 0
         self._best_value: Array | None = None
+        self._best_projection: Array | None = None
         self._first_error = math.nan
         self._next_level = math.inf
         self._corners = np.tile(X.center, (REMEMBERED_CORNERS, 1))
@@ -51,7 +52,7 @@ class Judge:
             if iterate.error < self._next_level or iterate.solved > self.best.solved:
                 iterate.milestone, self._next_level = True, level_below(iterate.error)
                 self._add_other_measure(iterate, f)
-            self.best, self._best_value = iterate, f
+            self.best, self._best_value, self._best_projection = iterate, f, None
         self.recorder.add(iterate)
 
     def finish(self) -> Iterate:
@@ -96,11 +97,23 @@ class Judge:
     def _cannot_matter(self, x: Array, f: Array) -> bool:
         """Whether a cheap bound shows that x crosses no level and improves on the best by less than 1%.
 
-        In a long run this saves most of the linear programs.
+        In a long run this saves most of the linear programs and projections.
         """
-        if not self._X.bounded:
-            return False
         bar = max(0.99 * self.best.error, self._next_level, self._tolerance(x, f))
+        return self._gap_exceeds(x, f, bar) if self._X.bounded else self._residual_exceeds(x, f, bar)
+
+    def _residual_exceeds(self, x: Array, f: Array, bar: float) -> bool:
+        """Projections are firmly nonexpansive, so the best point's confines that of x - f to a ball."""
+        if self._best_value is None:
+            return False
+        source = self.best.x - self._best_value
+        if self._best_projection is None:
+            self._best_projection = self._X.project(source)
+        half = (x - f - source) / 2
+        rounding = 1e-11 * (norm(source) + norm(x) + norm(f))
+        return norm(x - self._best_projection - half) - norm(half) > bar + rounding
+
+    def _gap_exceeds(self, x: Array, f: Array, bar: float) -> bool:
         if ((x - self._corners) @ f).max() > bar:
             return True
         corner = self._corners[self._n_corners % REMEMBERED_CORNERS] = self._X.minimize_linear(f)

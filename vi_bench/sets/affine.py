@@ -78,8 +78,8 @@ class AffineSolver:
         inward = self._inside - y
 
         def excess(share: float) -> float:
-            values = [constraint.value(y + share * inward) for constraint in self._constraints.curved]
-            return float(np.nan_to_num(values, nan=1e300).max())
+            values = (constraint.value(y + share * inward) for constraint in self._constraints.curved)
+            return max(value if value < 1e300 else 1e300 for value in values)  # NaN counts as outside.
 
         share = EPS if excess(4 * EPS) <= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=EPS, disp=False)
         while excess(share) > 0:

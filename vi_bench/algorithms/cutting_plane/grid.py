@@ -83,7 +83,7 @@ class Grid(Polytopes):
         first, last = _spans(
             self.domain._constraints, self._origin + feet @ steps[:-1], steps[-1], low[-1], high[-1]
         )
-        first, last, feet = (a.reshape(*shape.astype(int), *a.shape[1:]) for a in (first, last, feet))
+        first, last, feet = (a.reshape((*shape.astype(int), *a.shape[1:])) for a in (first, last, feet))
         # X is convex, so a cell is inside it if all its corners are.
         sides = list(product((slice(None, -1), slice(1, None)), repeat=shape.size))
         bottom, top = np.max([first[side] for side in sides], 0), np.min([last[side] for side in sides], 0)
