@@ -34,7 +34,10 @@ def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
             y = x + share * move
             yield y
             g = F(y)
-            if (residual := X.residual(y, step * g)) < (1 - 0.1 * share) * before:
+            residual = X.residual(y, step * g)
+            # Where F levels off, a step far past the solution can lower the residual too.
+            overshoots = g @ move > 0.5 * norm(f) * norm(move) and residual > 0.25 * before
+            if residual < (1 - 0.1 * share) * before and not overshoots:
                 x, f, after = y, g, residual
                 break
         if fresh and after == math.inf:

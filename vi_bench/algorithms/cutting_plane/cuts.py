@@ -49,7 +49,8 @@ class SearchedCut:
             raise ValueError(f"alpha must be less than beta, but {self.alpha:g} >= {self.beta:g}.")
 
     def __call__(self, F: Operator, C: Any, x: Array, f: Array) -> Cut:
-        beta = self.beta or max(self._slope or norm(f) / self.size, 2 * (self.alpha or 0.0))
+        slope = self._slope or norm(f) / (self.size or 1.0)  # An oracle's set may have no known size.
+        beta = self.beta or max(slope, 2 * (self.alpha or 0.0))
         if not beta:
             return Cut(x, f)
         alpha = self.alpha or beta / 10

@@ -1,0 +1,104 @@
+"""Every method on every kind of set, against a solution planted by hand."""
+
+import numpy as np
+import pytest
+
+import vi_bench as vb
+from vi_bench.algorithms import METHODS
+
+M = np.array([[2, 0.5, 0], [-0.5, 1, 0.3], [0, -0.3, 1.5]])
+UNIT = np.array([2, 1, 2]) / 3
+DISC = (lambda x: x @ x - 1, lambda x: 2 * x)
+BOWL = (lambda x: x[0] ** 2 + x[1] ** 2 - x[2], lambda x: np.array([2 * x[0], 2 * x[1], -1]))
+
+# A set, one of its points, and an outward normal there.
+SITES = {
+    "box": (vb.Box([0, 0, 2], [1, 1, 2]), [1, 0.3, 2], [1, 0, 5]),
+    "ball": (vb.Ball([1, 0, 0], 3), [3, 1, 2], UNIT),
+    "ellipsoid": (vb.Ellipsoid([0, 0, 0], np.diag([1, 4, 9])), [0.6, 0.4, 0], [0.6, 1.6, 0]),
+    "simplex": (vb.Simplex(3, 2), [1.5, 0.5, 0], [1, 1, 0]),
+    "polytope": (vb.Polyhedron([[1, 1, 1]], [1], lower=0), [0.2, 0.3, 0.5], [1, 1, 1]),
+    "convex": (vb.ConvexSet(3, [DISC], A_eq=[[1, 0, -1]], b_eq=[0]), UNIT, UNIT + [1, 0, -1]),
+    "product": (vb.Product(vb.Ball([0, 0], 1), vb.Box([0], [1])), [0.6, 0.8, 0.25], [0.6, 0.8, 0]),
+    "point": (vb.Box([1, 2, 3], [1, 2, 3]), [1, 2, 3], [1, 1, 1]),
+    "reals": (vb.Reals(3), [5, -7, 1], [0, 0, 0]),
+    "orthant": (vb.Orthant(3), [5, 0, 1], [0, -1, 0]),
+    "cone": (vb.Polyhedron([[1, -1, 0], [0, 1, -1]], [0, 0]), [1, 1, 4], [1, -1, 0]),
+    "bowl": (vb.ConvexSet(3, [BOWL]), [1, 0, 1], [2, 0, -1]),
+    "linear oracle": (vb.OracleSet(3, minimize_linear=lambda c: 1.0 * (c < 0)), [1, 0.3, 0], [1, 0, -1]),
+    "projection oracle": (vb.OracleSet(3, project=lambda x: x.clip(0, 1)), [1, 0.3, 0], [1, 0, -1]),
+}
+UNBOUNDED = {"reals", "orthant", "cone", "bowl"}
+PAPER = {f"zeng{k}" for k in range(1, 6)}
+NEED_CONSTRAINTS = {"accpm", "accpm_quasi", "accpm_secant", "ellipsoid", "newton"}
+LEAVE_THE_SET = {"tseng", "newton"}
+
+
+def fits(method, site):
+    if site == "linear oracle":
+        return method in PAPER
+    if site == "projection oracle":
+        return method not in PAPER | NEED_CONSTRAINTS
+    return site not in UNBOUNDED or method not in PAPER - {"zeng5"} | {"ellipsoid"}
+
+
+def planted(site):
+    X, solution, normal = SITES[site]
+    calls = []
+
+    def F(x):
+        calls.append(x.copy())
+        return M @ (x - solution) - normal
+
+    return F, X, solution, calls
+
+
+@pytest.mark.parametrize("site", SITES)
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_on_every_set(method, site):
+    F, X, solution, calls = planted(site)
+    budget = (
+        (150 if site == "convex" else 700) if method in ("zeng1", "zeng3") else 20_000
+    )  # Those two spend all that they get.
+    tol = 1e-3 if method in ("zeng1", "zeng3") or method in PAPER and site in ("convex", "bowl") else 1e-6
+    result = vb.solve(F, X, method, tol=tol, max_evals=budget)
+    assert result.n_evals + result.n_check_evals == len(calls)
+    if not fits(method, site):
+        assert result.status == "unsupported" and "Use " in result.message
+        return
+    assert result.success, result.message
+    # F is strongly monotone with modulus 1, so a small error proves a small distance.
+    assert np.linalg.norm(result.x - solution) <= (np.sqrt(tol) if X.bounded else 4 * tol)
+    assert result.error == result.trace.error.min() < tol
+    assert (np.diff(result.trace.n_evals) >= 0).all() and (np.diff(result.trace.time) >= 0).all()
+    if method not in LEAVE_THE_SET:
+        assert all(X.contains(x) for x in calls[:: len(calls) // 100 + 1])
+
+
+@pytest.mark.parametrize("site", SITES)
+def test_the_default_method_fits_every_set(site):
+    F, X, solution, _ = planted(site)
+    result = vb.solve(F, X)
+    fallback = {"linear oracle": "zeng2", "projection oracle": "extragradient"}
+    assert result.success and result.method == fallback.get(site, "accpm_secant")
+    np.testing.assert_allclose(result.x, solution, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_set_keeps_no_state_between_runs(method):
+    F, X, _, _ = planted("polytope")
+    first, second = (vb.solve(F, X, method, max_evals=40) for _ in range(2))
+    np.testing.assert_array_equal(first.trace.x, second.trace.x)
+    assert first.counts == second.counts and first.n_evals <= 40
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_problem_without_a_solution_is_never_solved(method):
+    result = vb.solve(lambda x: np.array([1.0, -1e-3]), vb.Reals(2), method, max_evals=1500)
+    assert not result.success and result.error > 0.99
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_variable(method):
+    result = vb.solve(lambda x: np.exp(x) - 2, vb.Box([-1], [3]), method, max_evals=1500)
+    assert result.success and result.x[0] == pytest.approx(np.log(2), abs=1e-5)
