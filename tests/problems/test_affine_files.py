@@ -43,6 +43,7 @@ def assert_is_the_sample(problem):
         ("0,1\n" + M_CSV, "0\n" + Q_CSV),
         ('"","V1","V2"\n"1",2.5,-1\n"2",0.25,3\n', '"","x"\n"1",-1.5\n"2",4\n'),
         ("firm;a;b\na;2,5;-1\nb;0,25;3\n", "firm;q\na;-1,5\nb;4\n"),
+        ("a,b,note\n2.5,-1,checked\n0.25,3,a guess\n", "q,note\n-1.5,ok\n4,ok\n"),
         (",,\n,2.5,-1\n,0.25,3\n", ",-1.5\n,4\n"),
     ],
 )
@@ -68,6 +69,8 @@ def test_tables_as_people_save_them(matrix, vector, encoding):
         ("2,5;1.250\n3;4\n", Q_CSV, "line 1, value 2: '1.250' is not a number; use one decimal mark"),
         ('2.5,-1\n0.25,"3,000.5"\n', Q_CSV, "line 2: '3,000.5' has a thousands separator"),
         ("about 2.5,-1\n" + M_CSV, Q_CSV, "line 1, value 1: 'about 2.5' is not a number"),
+        (",b,a\na,-1,2.5\nb,3,0.25\n", Q_CSV, "line 1: the columns have the names of the rows in another"),
+        (M_CSV, "q\nabout -1.5\n4\n", "has 1 values on lines 3 to 3"),
         ("a,b\n", Q_CSV, "M.csv: there are no numbers"),
         ("", Q_CSV, "M.csv: there are no numbers"),
         ("1\n" * 6000, Q_CSV, "over the limit of 5,000"),

@@ -93,6 +93,7 @@ def test_a_flow_file_is_the_solution_only_if_it_is_an_equilibrium(read, tmp_path
         (NET[:-12], TRIPS, "net.tntp, line 12: .*truncated"),
         (NET[: NET.rindex("\t3\t2")], TRIPS, "net.tntp, line 11: found 4 links.*truncated"),
         ("", TRIPS, "net.tntp: there are no links"),
+        (NET, "", "trips.tntp: there are no trips; the file is empty"),
         (TRIPS, NET, "give the network file first"),
         (NET.replace("\t10\t", "\t0\t"), TRIPS, "line 9: .*capacity above zero"),
         (NET.replace("\t10\t", "\t-10\t"), TRIPS, "line 9: capacity must be a number, zero or more"),

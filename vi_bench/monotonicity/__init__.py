@@ -47,8 +47,8 @@ def check(problem: Problem, seed: int = 0) -> Findings:
     for name, method in METHODS.items():
         if method.assumes in search.witnesses:
             ruled_out[name] = f"F is not {method.assumes.replace('_', ' ')}"
-        elif misfit := method.misfit(X):
-            ruled_out[name] = misfit
+        elif method.misfit(X):
+            ruled_out[name] = f"X lacks what is needed: {method.needs}"
         else:
             surviving[name] = method.assumes
     return Findings(

@@ -111,6 +111,8 @@ class _Parts:
             return np.full(size, array.item())
         if array.size != size or size not in array.shape:
             found = f"{array.size} values" if array.size in array.shape else f"shape {array.shape}"
+            if lines := self._tables.lines.get(str(self._sources[name])):
+                found += " on lines {} to {}".format(*lines)  # A mistyped first value passes for a header.
             raise ValueError(
                 f"{self.label(name)} must be one row or column of {size} values, since "
                 f"{because.format(size)}, but has {found}"

@@ -13,8 +13,9 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
+from vi_bench.problems.matrix_market import read_matrix_market
 from vi_bench.problems.tables import MAX_SIDE
-from vi_bench.problems.text import FilePath, read_bytes, read_text
+from vi_bench.problems.text import FilePath, read_bytes
 
 ARCHIVES = (".npz", ".mat")
 SINGLE_ARRAYS = (".npy", ".mtx", ".mm")
@@ -25,18 +26,7 @@ def read_array(path: FilePath) -> np.ndarray:
         content = read_bytes(path)
         with _reading(path):
             return _npy(io.BytesIO(content))
-    text = read_text(path, only_ascii_matters=True).replace("\xa0", " ")
-    lines = filter(None, map(str.strip, text.split("\n")))
-    content = "\n".join([*lines, ""]).encode()
-    with _reading(path):
-        # SciPy would stop reading a number at the comma, and say nothing.
-        if any(b"," in line for line in content.split(b"\n") if not line.startswith(b"%")):
-            raise ValueError("Matrix Market numbers have decimal points, and no commas between them")
-        rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
-        _check_shape((rows, columns))
-        if entries > len(content):
-            raise ValueError(f"the header promises {entries:,} entries; the file is truncated")
-        return _real(scipy.io.mmread(io.BytesIO(content)))
+    return read_matrix_market(path)
 
 
 def open_archive(path: FilePath) -> dict[str, Callable[[], np.ndarray]]:

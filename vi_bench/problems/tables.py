@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -28,11 +28,14 @@ class TableReader:
     """
 
     decimal: Literal["auto", "point", "comma"] = "auto"
+    lines: dict[str, tuple[int, int]] = field(default_factory=dict)  # where each file's numbers were
     _commas_seen: bool = False
     _numbered_header: bool = False
 
     def read(self, path: FilePath, shape: Literal["square", "matrix", "vector"]) -> np.ndarray:
-        rows = _strip_labels(self._split(path, shape == "vector"))
+        rows = self._split(path, shape == "vector")
+        _check_order(path, rows)
+        rows = _strip_notes(_strip_labels(rows))
         if not rows:
             raise ValueError(f"{path}: there are no numbers in this file")
         first_line, first = rows[0]
@@ -45,6 +48,7 @@ class TableReader:
         if len(rows) > 1 and first == [str(column) for column in range(len(first))]:
             self._numbered_header |= shape == "square" and len(rows) == len(first) + 1
             rows = rows[self._numbered_header :]
+        self.lines[str(path)] = rows[0][0], rows[-1][0]
         comma = self._has_decimal_commas(path, rows)
         return np.array([_numbers(path, line, cells, comma) for line, cells in rows])
 
@@ -149,6 +153,26 @@ def _strip_labels(rows: list[Row]) -> list[Row]:
         if values and (mistyped or not _is_label(values[0])) and (full or not named_rows):
             return [(line, cells[named_rows:]) for line, cells in rows[start:]]
     return []
+
+
+def _strip_notes(rows: list[Row]) -> list[Row]:
+    """Drop a last column that holds text in every row."""
+    if len(rows) > 1 and all(len(cells) > 1 and _is_label(cells[-1]) for _, cells in rows):
+        return [(line, cells[:-1]) for line, cells in rows]
+    return rows
+
+
+def _check_order(path: FilePath, rows: list[Row]) -> None:
+    """Names are not matched up, so refuse a matrix whose own names show that they would have to be."""
+    for index, (line, cells) in enumerate(rows):
+        size = len(rows) - index - 1
+        if size > 1 and len(cells) - size in (0, 1) and all(map(_is_label, cells[-size:])):
+            names = [below[0] for _, below in rows[index + 1 :]]
+            if names != cells[-size:] and sorted(names) == sorted(cells[-size:]):
+                raise ValueError(
+                    f"{path}, line {line}: the columns have the names of the rows in another order; "
+                    "put both in the order of the variables"
+                )
 
 
 def _numbers(path: FilePath, line: int, cells: list[str], comma: bool) -> np.ndarray:

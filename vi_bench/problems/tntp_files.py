@@ -152,6 +152,8 @@ def _read_links(file: _File) -> tuple[np.ndarray, Operator]:
 
 def _read_trips(file: _File) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends, the demand and the line of each trip that uses the network."""
+    if not file.lines:
+        raise file.error(None, "there are no trips; the file is empty or truncated")
     if sum(text.count(":") for _, text in file.lines) > MAX_TRIPS:
         raise file.error(None, f"there are more than the limit of {MAX_TRIPS:,} trips")
     table = np.fromiter(_trip_entries(file), dtype=(float, 4))
@@ -186,7 +188,7 @@ def _trip_entries(file: _File) -> Iterator[tuple[int, int, float, int]]:
 
 def _check_complete(file: _File, total: float) -> None:
     """Refuse a truncated trips file, which would otherwise be a valid problem with less traffic."""
-    last_line, last_text = file.lines[-1] if file.lines else (None, "")
+    last_line, last_text = file.lines[-1]
     if "TOTAL OD FLOW" in file.tags:
         declared, text = file.tag("TOTAL OD FLOW", 0), file.tags["TOTAL OD FLOW"][1]
         last_digit = 10.0 ** min(300, int(Decimal(text).as_tuple().exponent))
