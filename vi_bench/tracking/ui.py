@@ -37,9 +37,10 @@ def serve(location: str | None, port: int) -> None:
     print("Ctrl-C stops it.", flush=True)
     # One worker and no job runner: MLflow's defaults start 16 processes and take 2.5 GB.
     environment = {**MLFLOW_ENVIRONMENT, **dict.fromkeys(UNUSED_SERVICES, "false"), **os.environ}
+    environment.setdefault("PYTHONWARNINGS", "ignore:starlette")  # MLflow's to fix, not the user's.
     options = ["--backend-store-uri", backend.uri, "--host", HOST, "--port", str(port), "--workers", "1"]
     options += ["--artifacts-destination", (backend.folder / "artifacts").as_uri()]
-    options += ["--uvicorn-opts", "--log-level warning"]
+    options += ["--registry-store-uri", backend.uri, "--uvicorn-opts", "--log-level warning"]
     os.execve(sys.executable, [sys.executable, "-P", "-m", "mlflow", "server", *options], environment)
 
 

@@ -44,6 +44,7 @@ class Writer:
         self._outbox = Outbox(backend.outbox)
         self._lock = FileLock(backend.outbox / "lock")
         self._experiment_ids: dict[str, str] = {}
+        self._colors: dict[str, view.Colors] = {}
 
     def launch(self, experiment: str, labels: dict[str, str]) -> None:
         """Make sure that the store and the experiment exist, and tag the experiment."""
@@ -90,7 +91,8 @@ class Writer:
 
         client, row = self._backend.client, record.row()
         experiment_id = self._experiment_id(record.experiment)
-        run = client.create_run(experiment_id, record.started, row.tags, record.name).info
+        color = {view.COLOR: self._color(experiment_id, record.name)}
+        run = client.create_run(experiment_id, record.started, row.tags | color, record.name).info
         # Every curve ends in the result's value, which is the one that MLflow shows and sorts by.
         last = int(record.summary.get("n_evals", 0))
         metrics = [Metric(key, value, record.ended, last) for key, value in row.metrics.items()]
@@ -101,6 +103,12 @@ class Writer:
         files = {tags.RUN_FILE: record.to_json(indent=1).encode(), tags.TRACE_FILE: trace}
         self._backend.write_artifacts(run.run_id, run.artifact_uri, files)
         client.set_terminated(run.run_id, "FAILED" if record.status == "error" else "FINISHED", record.ended)
+
+    def _color(self, experiment_id: str, run_name: str) -> str:
+        if experiment_id not in self._colors:
+            rows = self._backend.rows(experiment_id, (view.NAME, view.COLOR))
+            self._colors[experiment_id] = view.Colors(row.tags for row in rows)
+        return self._colors[experiment_id].of(run_name)
 
     def _experiment_id(self, name: str) -> str:
         if name not in self._experiment_ids:
