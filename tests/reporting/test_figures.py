@@ -42,6 +42,20 @@ def test_a_median_ends_at_the_median_cost():
     assert line.get_xydata()[-1].tolist() == [123, 1e-7]
 
 
+def test_a_slower_and_more_exact_seed_adds_no_tail_to_the_median():
+    ends = [(10, 1e-9), (26, 9e-7), (58, 1e-9)]
+    frames = frames_of(*(run(seed=seed, trace=[(1, 1.0), end]) for seed, end in enumerate(ends)))
+    (line,) = lines(figures.convergence(frames).axes[0])
+    assert line.get_xydata()[-1].tolist() == [26, 9e-7]
+
+
+def test_many_variants_without_a_curve_are_shown_by_their_markers():
+    crashed = ["extragradient", "forward_reflected"]
+    frames = frames_of(*(run(name, trace=[]) for name in crashed))
+    (panel,) = figures.convergence(frames).axes
+    assert [line.get_marker() for line in panel.lines] == [frames.style(name)["marker"] for name in crashed]
+
+
 def test_a_variant_without_a_curve_is_named():
     refused = run("b", "q", trace=[(0, 2.0)], status="unsupported")
     figure = figures.convergence(frames_of(run("_a"), run("b", trace=[]), refused), "time")

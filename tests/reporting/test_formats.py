@@ -48,6 +48,12 @@ def test_markdown_keeps_text_as_text():
     assert lines[7:10] == [r"| \[1\]\* | 0 |", "| \"q\" 'r' \\`s\\` | 1 |", r"| x\|y z | 2 |"]
 
 
+def test_latex_sets_numbers_as_mathematics_and_leaves_names_that_look_like_them():
+    text = formats.to_latex(pd.DataFrame({"name": ["1e-07", "-2"], "error": [2.5e-7, -2.0]}))
+    assert r"1e{-}07 & $2.5{\cdot}10^{-7}$ \\" in text
+    assert r"{-}2 & $-$2 \\" in text
+
+
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex")
 def test_latex_compiles_fits_the_page_and_prints_the_names(tmp_path):
     long = pd.concat([TABLE] * 8).assign(

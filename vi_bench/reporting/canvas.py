@@ -77,11 +77,12 @@ def panels(
     panel_width = (width - left - right - gap * (columns - 1)) / columns
     panel_height = aspect * (panel_width if aspect >= 1 else min(panel_width, 2.3))
 
-    wrapped = [_wrap(title, panel_width + 0.2) for title in titles]
+    wrapped = [_wrap(title, panel_width + 0.1) for title in titles]
     above = 0.08 + LINE * max(title.count("\n") + 1 for title in wrapped)
     names = [_wrap(name, width - 0.7) for name in legend]
     entry_width = 0.62 + LETTER * max(len(line) for name in names for line in name.split("\n"))
     legend_columns = max(1, min(len(names), int(width / entry_width)))
+    legend_columns = math.ceil(len(names) / math.ceil(len(names) / legend_columns))  # No ragged last row.
     legend_lines = math.ceil(sum(name.count("\n") + 1 for name in names) / legend_columns)
     row_height = above + panel_height + 0.24
     height = rows * row_height + 0.25 + legend_lines * LINE * 1.08

@@ -16,6 +16,7 @@ from vi_bench.reporting.canvas import panels, theme
 from vi_bench.reporting.frames import Frames
 
 MAX_CUTS, NUMBERED_CENTERS, MAX_GRID_LINES = 10, 4, 70
+LABEL_OFFSET = 0.032  # Of the view.
 WIDTHS = {"drawing_cuts": 5, "drawing_centers": 3, "drawing_vertices": 3, "drawing_grid": 5}
 
 SET: dict[str, Any] = {"facecolor": "0.95", "edgecolor": "black", "linewidth": 0.9}
@@ -156,10 +157,19 @@ def _draw(panel: Axes, scene: Mapping[str, np.ndarray], j: int) -> None:
         panel.plot(*chord.T, zorder=4, **CUT)
     centers = _rows(scene, "centers", j)[:MAX_CUTS]
     panel.plot(*centers.T, zorder=6, **CENTER)
-    numbered: list[np.ndarray] = []
+    best = np.reshape(scene.get("best_x", ()), (-1, 2))
+    _number(panel, centers, best, np.ptp(view, axis=0))
+    if len(best):
+        panel.plot(*best.T, zorder=5, **STAR)
+
+
+def _number(panel: Axes, centers: np.ndarray, best: np.ndarray, span: np.ndarray) -> None:
+    """Number the first centres, each at a corner that is free. One in a crowd gets no number."""
+    taken = np.vstack([centers, best])
     for k, center in enumerate(centers[:NUMBERED_CENTERS]):
-        if all(np.abs(center - other).max() > 0.05 * np.ptp(view[:, 0]) for other in numbered):
-            panel.annotate(str(k + 1), tuple(center), (2, 2), textcoords="offset points", zorder=7)
-            numbered.append(center)
-    if "best_x" in scene:
-        panel.plot(*scene["best_x"], zorder=5, **STAR)
+        others = np.delete(taken, k, axis=0)
+        for place in center + LABEL_OFFSET * span * np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]):
+            if (np.hypot(*((others - place) / span).T) > 2.2 * LABEL_OFFSET).all():
+                panel.text(place[0], place[1], str(k + 1), ha="center", va="center", zorder=7, clip_on=True)
+                taken = np.vstack([taken, place])
+                break

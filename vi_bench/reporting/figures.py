@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -18,6 +19,7 @@ from vi_bench.reporting.labels import is_number
 from vi_bench.reporting.styles import Style
 
 CURVE_POINTS = 160
+NOTE_LETTERS = 18
 FEW_LINES = 6  # Past this, markers thin out.
 GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
 
@@ -48,16 +50,14 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
         budgets = np.union1d(np.geomspace(start, end, CURVE_POINTS), middle)
         errors = costs.quartiles(np.array([costs.best_errors(r, cost, budgets) for r in records]))
         if np.isfinite(errors[1]).any() and ((seeds["n_iters"] > 0) | seeds["solved"]).any():
-            # A solved median ends where it settles, since a tail to the slowest seed would read as its cost.
-            settled = errors[1] < min(tolerance, max(3 * float(errors[1, -1]), tolerance / 100))
-            length = settled.argmax() + 1 if settled.any() else len(budgets)
+            # A solved median ends at its crossing, since a tail to the slowest seed would read as its cost.
+            crossed = errors[1] < tolerance
+            length = crossed.argmax() + 1 if crossed.any() else len(budgets)
             curves[variant] = budgets[:length], errors[:, :length]
         else:
             absent.append(variant)
     if absent:
-        names = ", ".join(absent)
-        note = names if len(names) < 24 else f"{len(absent)} variant{'s' * (len(absent) > 1)}"
-        panel.text(0.02, 0.02, f"failed, no curve: {note}", transform=panel.transAxes, size=6, color="0.3")
+        _note_absent(panel, frames, absent)
     if not curves:
         panel.set(xticks=[], yticks=[])
         return
@@ -69,9 +69,8 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
     bottom = max(min(medians.min(), tolerance), floor)
     top = min(max(medians.max(), 100 * floor), 1e100)
     log_axis(panel, "x", start / 1.2, 1.3 * max(2 * start, *(budgets[-1] for budgets, _ in curves.values())))
-    log_axis(
-        panel, "y", bottom / 5 / (top / bottom) ** (0.08 if absent else 0), top * 3
-    )  # Room for the note.
+    room_for_note = (top / bottom) ** 0.08 if absent else 1
+    log_axis(panel, "y", bottom / 5 / room_for_note, top * 3)
     panel.axhline(tolerance, **GUIDE)
     for index, (variant, (budgets, errors)) in enumerate(curves.items()):
         style = frames.styles[variant]
@@ -80,6 +79,18 @@ def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> 
         _band(panel, budgets[known], low[known], high[known], style, len(curves))
         line = np.column_stack([budgets, median])[known]
         panel.plot(*line.T, markevery=_marks(panel, line, index, len(curves)), **style.line())
+
+
+def _note_absent(panel: Axes, frames: Frames, variants: list[str]) -> None:
+    """Name the variants that have no curve or, where the names would not fit, show their markers."""
+    names = ", ".join(variants)
+    fits = len(names) <= NOTE_LETTERS
+    note = f"failed, no curve: {names if fits else ''}"
+    panel.text(0.02, 0.02, note, transform=panel.transAxes, size=6, color="0.3")
+    for index, variant in enumerate(() if fits else variants):
+        points = 56 + index * min(7, 56 / len(variants))
+        place = panel.transAxes + ScaledTranslation(points / 72, 2 / 72, panel.figure.dpi_scale_trans)
+        panel.add_artist(Line2D([0.02], [0.02], transform=place, **frames.style(variant)))
 
 
 def _legend(frames: Frames) -> dict:
@@ -218,7 +229,7 @@ def _line_styles(frames: Frames, points: pd.DataFrame) -> dict[str, Style]:
 def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> None:
     xs = np.unique(rows["x"].dropna())
     if xs[0] > 0 and xs[-1] >= 4 * xs[0]:
-        margin = (xs[-1] / xs[0]) ** 0.06
+        margin = (xs[-1] / xs[0]) ** 0.1  # Room for markers that stand side by side.
         log_axis(panel, "x", xs[0] / margin, xs[-1] * margin)
     places = np.log(xs) if panel.get_xscale() == "log" else xs
     if np.diff(places).min() > 0.12 * np.ptp(places):  # There is room to name each value.

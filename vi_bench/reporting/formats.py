@@ -119,7 +119,7 @@ def to_latex(table: pd.DataFrame) -> str:
         r"\toprule",
         header + r" \\",
         r"\midrule" + (r"\endhead" if kind == "longtable" else ""),
-        *(" & ".join(map(_breakable, row, widths)) + r" \\" for row in rows),
+        *(" & ".join(map(_latex_cell, row, widths, numeric)) + r" \\" for row in rows),
         r"\bottomrule",
         rf"\end{{{kind}}}}}",
     ]
@@ -141,6 +141,12 @@ def _fit(needed: list[int], numeric: list[bool]) -> list[int]:
         if sum(widths) + COLUMN_GAP * len(widths) <= LATEX_LINE:
             break
     return widths
+
+
+def _latex_cell(text: str, width: int, numeric: bool) -> str:
+    if numeric and (number := re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)):
+        return rf"${number[1]}{{\cdot}}10^{{{int(number[2])}}}$" if number[2] else text.replace("-", "$-$")
+    return _breakable(text, width)
 
 
 def _breakable(text: str, width: int) -> str:

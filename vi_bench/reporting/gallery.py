@@ -58,8 +58,8 @@ def _convergence(frames: Frames) -> Section:
         "Convergence",
         "Each line is the median over seeds of the best error so far, and its band spans the quartiles. "
         "A run that ended, however it ended, stays in the median at its last best error. A line starts once "
-        "most runs have a point. The grey line is the tolerance, and errors far below it are drawn at a "
-        "hundredth of it.",
+        "most runs have a point, and ends where it crosses the tolerance, which is the grey line. Errors far "
+        "below that are drawn at a hundredth of it.",
     )
     runs = frames.runs
     cases = _spread(runs["case"], runs["problem"], MAX_CASES)
