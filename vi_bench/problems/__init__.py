@@ -6,6 +6,7 @@ from vi_bench.problems.families import (
     monotone,
     pseudomonotone_plus,
     quasimonotone,
+    random_affine,
     strongly_monotone,
     unbounded,
 )
@@ -54,6 +55,7 @@ __all__ = [
     "nguyen_dupuis_paths",
     "pseudomonotone_plus",
     "quasimonotone",
+    "random_affine",
     "read_tntp",
     "river_basin",
     "strongly_monotone",

@@ -176,6 +176,22 @@ def minty(
     return plant.problem(lambda x: G(x) + spin(x))
 
 
+@checked
+def random_affine(
+    n: Annotated[int, Range(1, 500)] = 10, seed: Seed = 0, *, set: Literal["box", "ball"] = "box"
+) -> Problem:
+    """An easy affine map with nothing planted, in a form that is quick to restate for another package."""
+    rng = np.random.default_rng(seed)
+    A, B = rng.normal(size=(2, n, n)) / np.sqrt(n)
+    M, q = np.eye(n) + A @ A.T + B - B.T, 2 * rng.normal(size=n)
+    X = sets.Box(np.zeros(n), np.ones(n)) if set == "box" else sets.Ball(np.zeros(n), 1.0)
+    # The modulus is at least 1, so each step of this length shrinks the distance by exp(-step / 2).
+    solution, step = X.center, float(np.linalg.norm(M, 2)) ** -2
+    for _ in range(round(70 / step)):
+        solution = X.project(solution - step * (M @ solution + q))
+    return Problem(lambda x: M @ x + q, X, solution)
+
+
 def _plant(rng: Generator, n: int, set: str, location: str, scale: float, units: Units) -> Plant:
     return Plant(sites.BOUNDED[set](rng, n, location == "boundary", units), units, scale)
 

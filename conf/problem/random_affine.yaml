@@ -1,0 +1,5 @@
+_target_: vi_bench.problems.random_affine
+description: Well-conditioned random affine map on the unit cube or ball, for comparing packages
+class: strongly_monotone
+credit: generated
+# The factory computes the solution for each n and seed.
