@@ -8,7 +8,7 @@ import yaml
 from problem_truth import IMPLIED, kkt_residual
 from scipy.optimize import linprog
 
-from vi_bench import problems
+from vi_bench import problems, solve
 from vi_bench.monotonicity import check
 
 CONFIGS = {
@@ -57,6 +57,13 @@ def test_the_solution_and_the_class_of_each_config_hold(name):
     refuted = set(check(problem).witnesses)
     assert not refuted & IMPLIED[config["class"]]
     assert ("quasimonotone" in refuted) == (config["class"] in ("none", "dual_solution"))
+
+
+@pytest.mark.parametrize("name", [n for n in SELF_CONTAINED if CONFIGS[n]["class"] == "strongly_monotone"])
+def test_the_default_method_finds_each_unique_solution(name):
+    problem = getattr(problems, name)()
+    result = solve(problem.F, problem.X, x0=problem.x0)
+    assert result.success and result.x == pytest.approx(problem.solution, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ACTIVE_NORMALS)
