@@ -17,6 +17,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import psutil
+from verdicts import Finding, show
 
 from vi_bench.runner.axes import MAX_RUNS
 from vi_bench.tracking.database import Database
@@ -38,8 +39,6 @@ def trivial(seconds: float = 0.0, seed: int = 0):
 def one_step(F, X, x0):
     yield x0 - F(x0)
 """
-
-Finding = tuple[str, bool]
 
 
 def start(runs: int, *overrides: str) -> subprocess.Popen[bytes]:
@@ -180,9 +179,7 @@ def main() -> int:
             for group, target in (("problem", "trivial"), ("algorithm", "one_step")):
                 Path("conf", group).mkdir(parents=True)
                 Path("conf", group, f"{target}.yaml").write_text(f"_target_: plugins.{target}\n")
-            for text, met in BENCHMARKS[name](arguments.scale):
-                print(f"{'ok    ' if met else 'MISSED'} {name}: {text}", flush=True)
-                missed += not met
+            missed += show(name, BENCHMARKS[name](arguments.scale))
     return min(missed, 1)
 
 

@@ -1,0 +1,103 @@
+"""Time the cutting plane methods on one BLAS thread: python benchmarks/timing.py [TNTP_NET TNTP_TRIPS]
+
+Each figure is a median over five seeds. Run it on an idle machine.
+"""
+
+import sys
+import time
+import tracemalloc
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from threadpoolctl import threadpool_limits
+from verdicts import Finding, show
+
+import vi_bench as vb
+from vi_bench.algorithms.cutting_plane.direct import KEPT_CUTS_PER_DIMENSION
+from vi_bench.problems import strongly_monotone
+
+SEEDS = range(5)
+
+
+def solved(problem: vb.Problem, method: str, **options: Any) -> vb.Result:
+    result = vb.solve(problem.F, problem.X, method, **options)
+    if not result.success:
+        raise RuntimeError(result.message)
+    return result
+
+
+def factorization_seconds(rows: int, n: int) -> float:
+    A, times = np.random.default_rng(0).normal(size=(rows, n)), []
+    for _ in range(101):
+        began = time.perf_counter()
+        lapack.dpotrf(blas.dsyrk(1.0, A.T, lower=1), lower=1, overwrite_a=1, clean=0)
+        times.append(time.perf_counter() - began)
+    return median(times)
+
+
+def cut() -> Iterator[Finding]:
+    """All of accpm's time, F included, against one factorisation of as many rows as it keeps cuts."""
+    for n in (100, 200, 400):
+        rows = round(0.9 * (KEPT_CUTS_PER_DIMENSION * n + 20))  # It drops a fifth at its limit.
+        pairs = []
+        for seed in SEEDS:
+            result = solved(strongly_monotone(n, seed), "accpm")
+            pairs.append((result.time / result.counts["cuts"], factorization_seconds(rows, n)))
+        ours, bare = np.median(pairs, axis=0)
+        ratio = median(a / b for a, b in pairs)
+        yield f"n={n}: {1e6 * ours:.0f} µs against {1e6 * bare:.0f} µs: {ratio:.2f} (1.5)", ratio <= 1.5
+
+
+def dropping() -> Iterator[Finding]:
+    dropped, kept = (
+        median(solved(strongly_monotone(200, seed), "accpm", drop_cuts=drop).time for seed in SEEDS)
+        for drop in (True, False)
+    )
+    yield f"n=200: {dropped:.2f} s against {kept:.2f} s: {kept / dropped:.1f} (2)", kept >= 2 * dropped
+
+
+def memory() -> Iterator[Finding]:
+    """The peak of the method alone, without the driver's trace, early and late in a run."""
+    for n in (100, 200, 400):
+        problem, peaks = strongly_monotone(n), []
+        tracemalloc.start()
+        iterates = vb.algorithms.accpm(problem.F, problem.X, problem.X.center)
+        for steps in (5 * n, 10 * n):
+            for _ in range(steps):
+                next(iterates)
+            peaks.append(tracemalloc.get_traced_memory()[1] / 8 / n**2)
+        tracemalloc.stop()
+        text = f"n={n}: {peaks[0]:.0f} n² numbers after 5n steps, {peaks[1]:.0f} n² after 15n"
+        yield text, peaks[1] < 1.1 * peaks[0]
+
+
+def large() -> Iterator[Finding]:
+    for set in ("box", "ball"):
+        problems = [strongly_monotone(500, seed, set=set, condition=1e4) for seed in SEEDS]
+        ours, theirs, spectral = (
+            median(solved(problem, method).time for problem in problems)
+            for method in ("accpm_secant", "extragradient", "projected_gradient")
+        )
+        others = f"extragradient {theirs:.2f} s, projected_gradient {spectral:.2f} s"
+        yield f"n=500, {set}: accpm_secant {ours:.2f} s, {others}", ours < theirs
+
+
+def network(net: str, trips: str) -> Iterator[Finding]:
+    problem = vb.read_tntp(net, trips)
+    for options in ({}, {"schedule": "relative", "keep_cuts": True}):
+        result = solved(problem, "zeng2", rtol=1e-6, **options)
+        seconds = result.time + result.check_time
+        off = np.nan if problem.solution is None else np.abs(result.x / problem.solution - 1).max()
+        costs = f"{result.n_evals:,} evaluations, {seconds:.0f} s with measuring (60)"
+        yield f"zeng2 {options}: {costs}, flows within {off:.2%} of the best known", seconds <= 60
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        missed = sum(show(each.__name__, each()) for each in (cut, dropping, memory, large))
+        if sys.argv[1:]:
+            missed += show("network", network(*sys.argv[1:]))
+    sys.exit(min(missed, 1))
