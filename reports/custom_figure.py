@@ -19,11 +19,12 @@ def main(experiment: str = "quickstart", file: str = "custom_figure.pdf") -> Non
     solved, total = outcomes.transform("sum").astype(str), outcomes.transform("size").astype(str)
     runs = runs.assign(label=runs["variant"] + ": " + solved + " of " + total + " solved")
 
-    figure = Figure(figsize=(8, 1.5 + 0.4 * runs["variant"].nunique()), layout="constrained")
+    height = 1 + 0.4 * runs["variant"].nunique() + 0.22 * runs["case"].nunique()
+    figure = Figure(figsize=(8, height), layout="constrained")
     axes = figure.subplots()
-    sns.stripplot(runs, x="n_evals_to_tol", y="label", hue="problem", palette="colorblind", ax=axes)
+    sns.stripplot(runs, x="n_evals_to_tol", y="label", hue="case", palette="colorblind", ax=axes)
     axes.set(xscale="log", xlabel="F evaluations to solve", ylabel="")
-    sns.move_legend(axes, "upper left", bbox_to_anchor=(1, 1))
+    sns.move_legend(axes, "lower left", bbox_to_anchor=(0, 1), frameon=False)
     figure.savefig(file)
     print(f"Wrote {file}")
 
