@@ -30,7 +30,7 @@ def test_what_scipy_writes_is_read_back(tmp_path, matrix, form):
         ("array real general", "1 3\n1.5D+02\n+2.5\n\u22121", [[150, 2.5, -1]]),
         ("array integer general", "1 2\n1e3\n% a remark\n2.5", [[1000, 2.5]]),
         ("coordinate pattern symmetric", "2 2 2\n1 1\n2 1", [[1, 1], [1, 0]]),
-        ("Coordinate Real Skew-Symmetric", "2 2 1\n1 2 3", [[0, 3], [-3, 0]]),
+        ("Coordinate Real Skew-Symmetric a remark", "2 2 1\n1 2 3", [[0, 3], [-3, 0]]),
         ("coordinate real general", "1 1 2\n1 1 3\n1 1 4", [[7]]),
     ],
 )

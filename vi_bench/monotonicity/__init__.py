@@ -48,7 +48,7 @@ def check(problem: Problem, seed: int = 0) -> Findings:
         if method.assumes in search.witnesses:
             ruled_out[name] = f"F is not {method.assumes.replace('_', ' ')}"
         elif method.misfit(X):
-            ruled_out[name] = f"X lacks what is needed: {method.needs}"
+            ruled_out[name] = f"X does not fit; needed: {method.needs}"
         else:
             surviving[name] = method.assumes
     return Findings(

@@ -50,7 +50,7 @@ def read_matrix_market(path: FilePath) -> np.ndarray:
 
 
 def _banner(path: FilePath, text: str) -> tuple[bool, bool, int]:
-    match text.lstrip().partition("\n")[0].lstrip("%").split():
+    match text.lstrip().partition("\n")[0].lstrip("%").split()[:5]:
         case ["matrixmarket", "matrix", "coordinate" | "array" as form, field, kind] if kind in _MIRRORS:
             if field not in _FIELDS or (form, field) == ("array", "pattern"):
                 raise ValueError(f"{path}: the entries must be real numbers, not {field}")
