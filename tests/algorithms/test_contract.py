@@ -84,6 +84,26 @@ def test_the_default_method_fits_every_set(site):
     np.testing.assert_allclose(result.x, solution, atol=1e-3)
 
 
+def test_the_box_stops_growing_along_a_line_in_the_set():
+    tube = vb.ConvexSet(3, [(lambda x: x[:2] @ x[:2] - 1, lambda x: 2 * x * [1, 1, 0])])
+    result = vb.solve(lambda x: M @ (x - [0.6, 0.8, 0.5]) - [1.8, 2.4, 0], tube, "zeng5", tol=1e-4)
+    assert result.success
+    np.testing.assert_allclose(result.x, [0.6, 0.8, 0.5], atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["accpm", "accpm_quasi"])
+@pytest.mark.parametrize("target", [[3, 4, 0], [0, 5, 0], [1e-3, 0, 2]])
+def test_a_kink_inside_the_set_does_no_harm(method, target):
+    def gradient(x):
+        return np.append(x[:2] / (np.hypot(*x[:2]) or 1), -1)
+
+    cone = vb.ConvexSet(3, [(lambda x: np.hypot(*x[:2]) - x[2], gradient)])
+    result = vb.solve(lambda x: x - target, cone, method)
+    nearest = target if target[2] else np.append(target[:2], 5) / 2
+    assert result.success
+    np.testing.assert_allclose(result.x, nearest, atol=1e-5)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_set_keeps_no_state_between_runs(method):
     F, X, _, _ = planted("polytope")

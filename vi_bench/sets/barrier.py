@@ -12,6 +12,7 @@ from vi_bench.errors import Breakdown
 from vi_bench.sets.constraints import Constraints, Curvature
 
 MAX_NEWTON_STEPS = 300
+MAX_REVERSALS = 10
 # From this dimension on, a factor may serve several cuts, each added to it as a rank-one term.
 REUSE_FROM = 32
 MAX_REUSES = 8
@@ -71,10 +72,14 @@ class Region:
             return self.x.copy()
         if self._reusable and self._is_centered_by_old_factor(eta):
             return self.constraints.clip_strictly(self.x)
+        previous, reversals = np.zeros(self.dimension), 0
         for _ in range(MAX_NEWTON_STEPS):
             self._factorize()
-            if self.decrement <= eta:
+            # At a kink of a constraint, such as the tip of a norm, the steps hop across the centre for ever.
+            reversals += bool(self._gradients and self._newton @ previous < 0)
+            if self.decrement <= eta or (reversals >= MAX_REVERSALS and self.decrement < 3):
                 return self.constraints.clip_strictly(self.x)
+            previous = self._newton
             rates = self._rates(self._newton)
             self._move(self._newton, rates, self._step_length(rates / self.slack))
         raise Breakdown("Newton's method found no analytic centre")

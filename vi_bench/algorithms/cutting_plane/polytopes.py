@@ -48,7 +48,9 @@ class Polytopes(ABC):
 
     def _widen_if_needed(self, x: Array, f: Array) -> None:
         """A polytope that only approximates its domain would never catch up with one that always grew."""
-        if not self._X.bounded and self.wider.gap(x, f) > 1.5 * self.domain.gap(x, f):
+        if self._X.bounded or np.abs(x - self._x0).max() <= self._radius / 4:
+            return
+        if self.wider.gap(x, f) > 1.5 * self.domain.gap(x, f):
             self._widen()
 
     def center(self, eta: float) -> Array:
