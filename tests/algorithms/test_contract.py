@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import vi_bench as vb
+from vi_bench import problems
 from vi_bench.algorithms import METHODS
 
 M = np.array([[2, 0.5, 0], [-0.5, 1, 0.3], [0, -0.3, 1.5]])
@@ -102,6 +103,14 @@ def test_a_kink_inside_the_set_does_no_harm(method, target):
     nearest = target if target[2] else np.append(target[:2], 5) / 2
     assert result.success
     np.testing.assert_allclose(result.x, nearest, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["zeng4", "accpm_quasi", "solodov_svaiter"])
+def test_rounding_does_not_decide_a_line_search(method):
+    problem = problems.hphard()  # F is large, and nearly normal to the simplex.
+    result = vb.solve(problem.F, problem.X, method)
+    assert result.success
+    np.testing.assert_allclose(result.x, problem.solution, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -10,7 +10,7 @@ from typing import Annotated
 import scipy.optimize
 
 from vi_bench.algorithms.steps import Iterates, Operator, first_step, inverse_slope
-from vi_bench.arrays import Array, norm
+from vi_bench.arrays import EPS, Array, norm
 from vi_bench.options import Fraction, Positive, Range
 from vi_bench.sets import FeasibleSet
 
@@ -133,6 +133,8 @@ def solodov_svaiter(
     step = step or first_step(X, f)
     while True:
         move, share = X.project(x - step * f) - x, 1.0
+        if move @ move < 64 * EPS * step * norm(f) * norm(x):  # Rounding would decide the search.
+            yield from extragradient(F, X, x, step=step)
         while -step * ((g := F(x + share * move)) @ move) < sigma * (move @ move) and share > 1e-16:
             share /= 2
         step = min(GROWTH * share * step, AIM * inverse_slope(share * move, g - f))

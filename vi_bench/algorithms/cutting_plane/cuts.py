@@ -57,8 +57,8 @@ class SearchedCut:
         move = self._auxiliary_solution(C, x, f, beta) - x  # Step 5: w - x
         wanted, noise = alpha * float(move @ move), 64 * EPS * (norm(x) + self.size)
         share = REACH
-        # The first condition holds in exact arithmetic. Where rounding breaks it, no y can pass.
-        while -f @ move > wanted and share * norm(move) > noise:
+        # Where rounding would decide the test, only the central cut is safe.
+        while -f @ move > max(wanted, noise * norm(f)) and share * norm(move) > noise:
             y = x + share * move
             g = F(y)
             self._slope = max(2 / inverse_slope(y - x, g - f), beta / 4)
