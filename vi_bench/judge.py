@@ -116,6 +116,6 @@ class Judge:
     def _gap_exceeds(self, x: Array, f: Array, bar: float) -> bool:
         if ((x - self._corners) @ f).max() > bar:
             return True
-        corner = self._corners[self._n_corners % REMEMBERED_CORNERS] = self._X.minimize_linear(f)
+        corner = self._corners[self._n_corners % REMEMBERED_CORNERS] = self._X._probe(f)
         self._n_corners += 1
         return bool(f @ (x - corner) > bar)

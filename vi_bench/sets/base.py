@@ -37,7 +37,7 @@ class FeasibleSet:
 
     def gap(self, x: Array, f: Array) -> float:
         """A bound from above on the largest f'(x - y) over y in the set, tight up to rounding."""
-        return gap_at(x, f, self.minimize_linear(f))
+        return gap_at(x, f, self._probe(f))
 
     def residual(self, x: Array, f: Array) -> float:
         """The natural residual |x - P(x - f)|, plus what rounding can hide of f beside a large x."""
@@ -62,6 +62,10 @@ class FeasibleSet:
     @property
     def _constraints(self) -> Constraints:
         raise Unsupported(f"this {type(self).__name__} is not given by constraints")
+
+    def _probe(self, c: Array) -> Array:
+        """`minimize_linear`, for a point that only serves to measure and that no iterate is built from."""
+        return self.minimize_linear(c)
 
     def _violation(self, x: Array) -> float:
         """About the distance from x to the set."""

@@ -45,9 +45,12 @@ class OracleSet(FeasibleSet):
         self._size = 1.0 if project is not None else 1e-3 * norm(self.center)
 
     def minimize_linear(self, c: Array) -> Array:
+        return self._remember(self._probe(c))
+
+    def _probe(self, c: Array) -> Array:
         if self._minimize is None:
             return super().minimize_linear(c)
-        return self._remember(as_vector(self._minimize(np.array(c)), "The result of minimize_linear", self.n))
+        return as_vector(self._minimize(np.array(c)), "The result of minimize_linear", self.n)
 
     def project(self, x: Array) -> Array:
         if self._project is None:
