@@ -5,6 +5,7 @@ import pytest
 
 import vi_bench as vb
 from vi_bench import problems
+from vi_bench.algorithms.cutting_plane import secant
 from vi_bench.runner.catalog import SHIPPED
 from vi_bench.sets.barrier import Region
 
@@ -76,6 +77,16 @@ def test_the_secant_method_beats_extragradient_by_far_when_badly_conditioned(set
 def test_the_secant_method_is_never_much_worse_than_its_guard(trouble, seed):
     problem = problems.strongly_monotone(10, seed, **trouble)
     assert solve(problem, "accpm_secant").n_evals <= 3 * solve(problem, "accpm").n_evals
+
+
+@pytest.mark.parametrize("settings", [{"condition": 1e3}, {"condition": 1e3, "set": "ball"}, {"skew": 30}])
+def test_rough_model_solves_cost_few_evaluations(settings, monkeypatch):
+    problem = problems.strongly_monotone(60, 0, **settings)
+    exact = solve(problem, "accpm_secant")
+    monkeypatch.setattr(secant, "ROUGH_FROM", 60)
+    rough = solve(problem, "accpm_secant")
+    assert secant.EXACT_STEPS < rough.n_evals <= 1.2 * exact.n_evals
+    np.testing.assert_allclose(rough.x, problem.solution, atol=1e-3)
 
 
 def test_a_warm_start_saves_evaluations():

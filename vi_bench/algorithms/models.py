@@ -20,13 +20,14 @@ class ModelSolver:
         self._solver = AffineSolver(self._constraints, X.center, X._size)
         self._counts = journal_of(X).counts
 
-    def solve(self, J: Array, f: Array, x: Array) -> Array:
+    def solve(self, J: Array, f: Array, x: Array, roughly: bool = False) -> Array:
         """A solution for y -> f + J(y - x), just inside X, since F may be undefined on the boundary."""
+        solve = self._solver.track if roughly else self._solver.solve
         for shift in SHIFTS:
             self._counts["projections"] += 1
             slope = shift and (norm(J.ravel()) / np.sqrt(x.size) or norm(f) / self._size)
             try:
-                y = self._solver.solve(J + shift * slope * np.eye(x.size) if shift else J, f, x)
+                y = solve(J + shift * slope * np.eye(x.size) if shift else J, f, x)
             except Breakdown:
                 continue
             inward = self._center - y

@@ -28,6 +28,7 @@ class AffineSolver:
         self._curvature = Curvature(constraints, length)
         self._first_curved = 2 * self._chart.dimension + len(self._chart.rows)
         self._active = np.zeros(self._first_curved + len(constraints.curved), dtype=bool)
+        self._last_weights = np.zeros(len(constraints.curved))
         self._diameter = norm(constraints.upper - constraints.lower)
 
     def solve(self, J: Array, q: Array, x: Array) -> Array:
@@ -40,8 +41,19 @@ class AffineSolver:
             step, weights, _ = self._step(J_chart, q_chart + J_chart @ (y - x)[self._chart.free], y, weights)
             y = self._near_set(y + step)
             if not weights.size or norm(step) <= 1e-9 * norm(y - x) + 16 * EPS * (norm(y) + self._length):
+                self._last_weights = weights
                 return self.pull_inside(y)
         raise Breakdown("a subproblem over the curved constraints did not converge")
+
+    def track(self, J: Array, q: Array, x: Array) -> Array:
+        """Nearly the solution, mostly from one factorisation, for an operator that is close to the last one."""
+        chart = self._chart
+        if len(chart.rows) or chart.basic.size:  # Clipping to the bounds could then leave the set.
+            return self.solve(J, q, x)
+        step, self._last_weights, _ = self._step(
+            chart.reduce_matrix(J), chart.reduce(q), x, self._last_weights, exact=False
+        )
+        return self.pull_inside(self._near_set(x + step))
 
     def minimize_linear(self, c: Array) -> tuple[Array, float]:
         """A minimiser y of c'y on a set with finite bounds, and a proven bound on its excess."""
@@ -100,15 +112,18 @@ class AffineSolver:
         rows = np.vstack([chart.rows, normals / lengths[:, None]])
         return rows, np.concatenate([chart.slacks(y), -values / lengths]), gradients, lengths
 
-    def _step(self, J: Array, q: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
+    def _step(
+        self, J: Array, q: Array, y: Array, weights: Array, exact: bool = True
+    ) -> tuple[Array, Array, Array]:
         """One linearised step from y: the step, the next weights of the Hessians, and all multipliers."""
         rows, slack, gradients, lengths = self._linearize(y)
         for i in np.flatnonzero(weights):
             J = J + weights[i] * self._curvature.hessian(int(i), y, gradients[i])
-        step, multipliers = solve_complementarity(
-            AffineProblem(J, q, rows, slack), self._active, self._diameter
-        )
+        problem = AffineProblem(J, q, rows, slack)
+        step, multipliers = solve_complementarity(problem, self._active, self._diameter, exact)
         self._active = multipliers > 1e-11 * norm(q)
+        if not exact:
+            self._active |= problem.rates(step) > slack
         multipliers[self._first_curved :] /= lengths
         # Forgetting a constraint's curvature at once lets the steps cycle.
         return (

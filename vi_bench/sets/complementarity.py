@@ -28,9 +28,14 @@ class AffineProblem:
         return multipliers[d : 2 * d] - multipliers[:d] + multipliers[2 * d :] @ self.rows
 
 
-def solve_complementarity(problem: AffineProblem, active: np.ndarray, length: float) -> tuple[Array, Array]:
-    """The step and its multipliers, from a guess of the active constraints and a bound on its length."""
-    solution = _pivot(problem, active, 25)
+def solve_complementarity(
+    problem: AffineProblem, active: np.ndarray, length: float, exact: bool = True
+) -> tuple[Array, Array]:
+    """The step and its multipliers, from a guess of the active constraints and a bound on its length.
+
+    Unless `exact`, a guess that is nearly right will do, and the step may break a few constraints.
+    """
+    solution = _pivot(problem, active, 25, exact)
     if solution is not None:
         return solution
     step, multipliers, active, accuracy = _follow_central_path(problem, length)
@@ -40,7 +45,9 @@ def solve_complementarity(problem: AffineProblem, active: np.ndarray, length: fl
     return solution or (step, multipliers)
 
 
-def _pivot(problem: AffineProblem, active: np.ndarray, attempts: int) -> tuple[Array, Array] | None:
+def _pivot(
+    problem: AffineProblem, active: np.ndarray, attempts: int, exact: bool = True
+) -> tuple[Array, Array] | None:
     """Block pivoting: exact, and one factorisation when the guess is right, but it may cycle."""
     J, q, slack, d = problem.J, problem.q, problem.slack, problem.q.size
     active, fewest, setbacks = active & np.isfinite(slack), slack.size + 1, 0
@@ -53,11 +60,8 @@ def _pivot(problem: AffineProblem, active: np.ndarray, attempts: int) -> tuple[A
             return None
         multipliers = np.zeros(slack.size)
         if k:
-            system = J.take(free, axis=0).take(free, axis=1)
-            weight = float(np.abs(system.diagonal()).max()) or 1.0
-            if len(rows):
-                border = weight * rows[:, free]
-                system = np.block([[system, border.T], [border, np.zeros((len(rows), len(rows)))]])
+            weight = float(np.abs(J.diagonal()[free]).max()) or 1.0
+            system = _bordered(J, free, weight * rows[:, free])
             right = np.concatenate([-(q + J @ step)[free], weight * (slack[2 * d :][tight] - rows @ step)])
             factor, order, singular = lapack.dgetrf(system.T, overwrite_a=1)
             pivots = np.abs(factor.diagonal())
@@ -72,13 +76,25 @@ def _pivot(problem: AffineProblem, active: np.ndarray, attempts: int) -> tuple[A
             held, multipliers < -1e-14 * norm(q), problem.rates(step) - slack > 1e-14 * norm(step)
         )
         count = int(wrong.sum())
-        if count == 0:
+        if count == 0 or (not exact and count <= d // 30):
             return step, np.maximum(multipliers, 0)
         fewest, setbacks = (count, 0) if count < fewest else (fewest, setbacks + 1)
         if setbacks > 3:
             return None
         active = held ^ wrong
     return None
+
+
+def _bordered(J: Array, free: np.ndarray, border: Array) -> Array:
+    """The free block of J with the border below and beside it, in as few copies as will do."""
+    k = free.size
+    if k < len(J):
+        J = J.take(free, axis=0).take(free, axis=1)
+        if not len(border):
+            return J
+    system = np.empty((k + len(border),) * 2)
+    system[:k, :k], system[k:, :k], system[:k, k:], system[k:, k:] = J, border, border.T, 0.0
+    return system
 
 
 def _follow_central_path(problem: AffineProblem, length: float) -> tuple[Array, Array, np.ndarray, float]:

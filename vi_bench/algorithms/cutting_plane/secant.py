@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ CREDIT_PER_CUT = 0.5
 STEP_GROWTH = 10.0
 WORSE = 10.0  # A step whose error is this many times the best is learnt from, but not stepped from.
 FRESH_START = 0.01
+# In a long, large run each model is close to the last, and solving it exactly would take most of the time.
+EXACT_STEPS, ROUGH_FROM = 15, 200
 
 
 def accpm_secant(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
@@ -87,12 +90,12 @@ def _model_steps(record: _Record, solver: ModelSolver, X: FeasibleSet) -> Iterat
     """Solutions of the model, until it has none. The caller evaluates each before it asks for the next."""
     model, base = SecantModel(), record.best
     blind_slope, reach = 1 / first_step(X, base.f), X._size
-    while True:
+    for k in count():
         J = model.jacobian
         if J is None:  # F has not changed yet.
             J, blind_slope = blind_slope * np.eye(X.n), blind_slope / STEP_GROWTH
         try:
-            y = solver.solve(J, base.f, base.x)
+            y = solver.solve(J, base.f, base.x, roughly=k >= EXACT_STEPS and X.n >= ROUGH_FROM)
         except Breakdown:
             return
         length = norm(y - base.x)
