@@ -77,7 +77,7 @@ class Region:
             self._factorize()
             # At a kink of a constraint, such as the tip of a norm, the steps hop across the centre for ever.
             reversals += bool(self._gradients and self._newton @ previous < 0)
-            if self.decrement <= eta or (reversals >= MAX_REVERSALS and self.decrement < 3):
+            if self.decrement <= (eta if reversals < MAX_REVERSALS else 3 * eta):
                 return self.constraints.clip_strictly(self.x)
             previous = self._newton
             rates = self._rates(self._newton)
@@ -100,8 +100,8 @@ class Region:
             raise Breakdown("the cut has no direction within the set")
         row, depth = row / length, depth / length
         direction = self._solve(row)
-        width_squared = float(row @ direction)
-        offset = float(row @ self._newton) + depth
+        width_squared = blas.ddot(row, direction)
+        offset = blas.ddot(row, self._newton) + depth
         if not width_squared > 0:
             raise Breakdown("the region has become too flat")
         # The slack that minimises the quadratic model of the old barrier plus the new logarithm.
@@ -172,22 +172,21 @@ class Region:
         solution = blas.dtrsv(self._factor, blas.dtrsv(self._factor, vector, lower=1), lower=1, trans=1)
         if self._n_updates:
             updates = self._updates[: self._n_updates]
-            solution -= updates @ vector @ updates
+            solution -= updates.dot(vector).dot(updates)
         return solution
 
     def _is_centered_by_old_factor(self, eta: float) -> bool:
         """Any positive weights give duals that balance, so the old factor's can prove the condition."""
-        d, slack = self.dimension, self.slack
-        inverse = 1 / slack
-        self._newton = self._solve(inverse[:d] - inverse[d : 2 * d] - inverse[2 * d :] @ self.rows)
-        excess = self._rates(self._newton) * self._weights[: slack.size]
+        d, inverse = self.dimension, 1 / self.slack
+        self._newton = self._solve(inverse[:d] - inverse[d : 2 * d] - inverse[2 * d :].dot(self.rows))
+        excess = self._rates(self._newton) * self._weights[: inverse.size]
         self.decrement = norm(excess / (inverse + 1e-300))  # An absent bound has the slack inf.
         self._newton_steps += self.decrement <= eta
         return self.decrement <= eta
 
     def _rates(self, step: Array) -> Array:
         """How fast each slack falls along `step`."""
-        return np.concatenate([-step, step, self.rows @ step])
+        return np.concatenate((-step, step, self._rows[: self._count].dot(step)))
 
     def _factorize(self) -> None:
         d, inverse = self.dimension, 1 / self.slack
@@ -252,7 +251,7 @@ class Region:
         full = self.chart.expand(step)
         if self._gradients:
             length = self._follow_curves(full, rates, length)
-        self.slack[:] -= length * rates
+        blas.daxpy(rates, self.slack, a=-length)
         self.x = self.x + length * full
         return length
 
