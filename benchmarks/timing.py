@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from verdicts import Finding, show
 
 import vi_bench as vb
-from vi_bench.algorithms.cutting_plane.direct import KEPT_CUTS_PER_DIMENSION
+from vi_bench.algorithms.cutting_plane.direct import cut_limit
 from vi_bench.problems import strongly_monotone
 
 SEEDS = range(5)
@@ -41,7 +41,7 @@ def factorization_seconds(rows: int, n: int) -> float:
 def cut() -> Iterator[Finding]:
     """All of accpm's time, F included, against one factorisation of as many rows as it keeps cuts."""
     for n in (100, 200, 400):
-        rows = round(0.9 * (KEPT_CUTS_PER_DIMENSION * n + 20))  # It drops a fifth at its limit.
+        rows = round(0.9 * cut_limit(n))  # It drops a fifth at its limit.
         pairs = []
         for seed in SEEDS:
             result = solved(strongly_monotone(n, seed), "accpm")

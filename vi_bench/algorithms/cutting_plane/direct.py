@@ -15,7 +15,6 @@ from vi_bench.options import Fraction, Positive
 from vi_bench.sets import FeasibleSet
 from vi_bench.sets.barrier import Region
 
-KEPT_CUTS_PER_DIMENSION = 3
 NEAR_THE_BOX = 0.6
 BOX_GROWTH = 4.0
 
@@ -61,7 +60,7 @@ def _cut_set(
 ) -> Iterates:
     journal, box, interior = journal_of(X), _GrowingBox(X, x0), _Interior(X)
     region = box.region
-    limit = KEPT_CUTS_PER_DIMENSION * region.dimension + 20 if drop_cuts else np.inf
+    limit = cut_limit(region.dimension) if drop_cuts else np.inf
     period = 10 + region.dimension // 2
     for k in count(1):
         x = region.center(eta)
@@ -80,6 +79,11 @@ def _cut_set(
         journal.cut(*cut)
         if outgrown:
             box.grow()
+
+
+def cut_limit(dimension: int) -> int:
+    """More cuts save a few evaluations, which is worth their cost only while they are cheap."""
+    return min(3 * dimension + 20, 2 * dimension + 120)
 
 
 def _dual_average(region: Region, x: Array) -> Array:
