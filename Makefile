@@ -25,7 +25,7 @@ lint: install
 	$(BIN)/mypy
 
 study: install
-	$(BIN)/python -m reports.study
+	$(BIN)/python reports/study.py
 
 # Needs uv.
 lock:

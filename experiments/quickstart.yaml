@@ -15,7 +15,7 @@ blocks:
     algorithm: [zeng5, accpm, accpm_secant, extragradient]
   # In the plane, the report draws the method at work.
   - problem: strongly_monotone
-    problem.set: ellipsoid
+    problem.set: ball
     problem.n: 2
     algorithm: zeng2
     algorithm.polytopes: [adaptive, grid]
