@@ -7,7 +7,6 @@ the target. The targets are for full size on an idle machine with at least two c
 import argparse
 import json
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -107,7 +106,7 @@ def startup(scale: float) -> list[Finding]:
         while not Path("started").exists() and process.poll() is None:
             time.sleep(0.01)
         seconds = time.perf_counter() - began
-        process.send_signal(signal.SIGINT)
+        process.terminate()
         process.wait()
         Path("started").unlink()
         findings.append(

@@ -46,7 +46,7 @@ class AffineSolver:
         raise Breakdown("a subproblem over the curved constraints did not converge")
 
     def track(self, J: Array, q: Array, x: Array) -> Array:
-        """Nearly the solution, mostly from one factorisation, for an operator that is close to the last one."""
+        """Nearly the solution, mostly from one factorisation, for an operator close to the last one."""
         chart = self._chart
         if len(chart.rows) or chart.basic.size:  # Clipping to the bounds could then leave the set.
             return self.solve(J, q, x)
