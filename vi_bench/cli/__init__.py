@@ -1,6 +1,8 @@
 """The vi-bench command. Each subcommand imports what it needs, so that --help and list stay quick."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -35,6 +37,10 @@ keys:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 a run ended in an error or was not logged, 2 bad input, 130 interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # Importing MLflow makes many lasting objects, which the collector would scan again and again.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 from vi_bench.errors import suggest
-from vi_bench.options import Range, check_options
+from vi_bench.options import Range, check_value
 from vi_bench.runner import axes, catalog, plugins
 from vi_bench.runner.axes import Axis, Block
 from vi_bench.runner.cell import Cell
@@ -33,6 +33,9 @@ def _run_keys(
     time_limit: Annotated[float, Range(0, open=True)] | None,
 ) -> None:
     """The types and ranges of the top-level keys. Their defaults are in conf/config.yaml."""
+
+
+_RUN_HINTS = get_type_hints(_run_keys, include_extras=True)
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,9 @@ def _check_run(values: dict[str, Any]) -> dict[str, Any]:
     known = {key: value for key, value in values.items() if not interpolates(value)}
     if known.get("time_limit") == math.inf:
         known["time_limit"] = None
-    return values | check_options(_run_keys, known, "the run")
+    return values | {
+        key: check_value(value, _RUN_HINTS[key], f"the run: {key}") for key, value in known.items()
+    }
 
 
 def _check_settings(blocks: list[Block], choices: Choices) -> None:
