@@ -12,6 +12,17 @@ blocks:
     problem: quasimonotone
     problem.set: [box, ball, ellipsoid, simplex, polytope]
     problem.n: [2, 10, 30]
+  # An interior solution needs many more vertices
+  - algorithm: zeng2
+    problem: pseudomonotone_plus
+    problem.set: ball
+    problem.location: interior
+    problem.n: 30
+  - algorithm: zeng4
+    problem: quasimonotone
+    problem.set: ball
+    problem.location: interior
+    problem.n: 30
   # Theorems 2 and 4: no stop, so the budget ends them
   - algorithm: zeng1
     problem: pseudomonotone_plus

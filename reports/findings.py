@@ -42,28 +42,29 @@ def _span(values: pd.Series, style: str = ".1f") -> str:
 
 def theorems(frames: Frames) -> Iterator[Part]:
     runs = _runs(frames)
-    dual, neither = runs.query("location == 'interior'"), runs[runs["location"].isna()]
-    inside = runs.query("location == 'boundary'")
+    dual, neither = runs.query("n == 6"), runs[runs["location"].isna()]
+    inside = runs.drop([*dual.index, *neither.index])
     stopping, endless, far = (
         inside[inside["algorithm"].isin(names)]
         for names in (["zeng2", "zeng4"], ["zeng1", "zeng3"], ["zeng5"])
     )
     games = dual.query("problem == 'monotone'")
+    table = _medians(stopping, ["algorithm", "problem", "location", "set"], "n")
     yield (
         f"On their classes, Algorithms 2 and 4 solved {_solved(stopping)} runs, and Algorithm 5 "
         f"{_solved(far)}. Algorithms 1 and 3, which have no stop, all went on to a gap of "
         f"{endless['error'].max():.0e} or less. Outside its class, on bilinear games, Algorithm 2 solved "
         f"{_solved(games[games['algorithm'] == 'zeng2'])}, where Algorithm 4 solved "
-        f"{_solved(games[games['algorithm'] == 'zeng4'])}. The guarantees are dear: at n = 30 a solution took "
-        f"{_span(_medians(stopping, ['algorithm', 'problem', 'set'], 'n')[30], ',.0f')} evaluations."
+        f"{_solved(games[games['algorithm'] == 'zeng4'])}. The guarantees are dear: at n = 30 "
+        f"a solution took {_span(table[30], ',.0f')} evaluations."
     )
     yield "## Theorems 3 and 5"
     yield (
-        "Evaluations, with the solution on the boundary. The first two families differ by a positive factor, "
-        "which moves no cut, so their counts differ only through the rule 2^-j."
+        "The table has evaluations; interior solutions were run only at n = 30. The two families of `zeng2` "
+        "differ by a positive factor, which moves no cut, so their counts differ only through the rule 2^-j."
     )
-    table = _medians(stopping, ["algorithm", "problem", "set"], "n").sort_index().sort_index(axis=1)
-    yield table.rename(columns=lambda n: f"n = {n:.0f}").reset_index()
+    counts = table.sort_index().sort_index(axis=1).map(lambda evals: f"{evals:,.0f}", na_action="ignore")
+    yield counts.fillna("").replace("inf", "–").rename(columns=lambda n: f"n = {n:.0f}").reset_index()
     yield "## Theorems 2 and 4"
     yield "Runs at n = 4, to the limit of precision or 15,000 evaluations. The count is at 10⁻⁶."
     yield _outcomes(endless, "algorithm", "problem", "set")
@@ -83,7 +84,7 @@ def theorems(frames: Frames) -> Iterator[Part]:
     yield "dual", "Algorithms 2 and 4 on problems with only a dual solution", figure
     yield "## With none"
     yield "Here a cut may remove the solution, and success is luck. A run that fails says so."
-    yield neither[["problem", "algorithm", "status", "n_evals", "error"]]
+    yield neither[["problem", "algorithm", "status", "evals", "error"]]
 
 
 def grid(frames: Frames) -> Iterator[Part]:
@@ -96,8 +97,9 @@ def grid(frames: Frames) -> Iterator[Part]:
     yield (
         f"The grid solved {_solved(on_grid)} runs on the unit ball, and adaptive polytopes "
         f"{_solved(adaptive)}. The grid met its size limit at a gap of {gaps}, after up to "
-        f"{reached['time'].max():.1f} s. Beyond that it cannot start. Adaptive polytopes reached 10⁻⁶ in "
-        f"{_span(table['evals'], '.0f')} evaluations and at most {table['seconds'].max():.2f} s, up to n = 30."
+        f"{reached['time'].max():.1f} s. In more dimensions it cannot start. Up to n = 30, adaptive "
+        f"polytopes reached 10⁻⁶ in {_span(table['evals'], '.0f')} evaluations and at most "
+        f"{table['seconds'].max():.2f} s."
     )
     table.columns = ["adaptive: evals", "adaptive: s", "grid: best gap", "grid: evals", "grid: s"]
     yield table.reset_index().astype({"n": int})
@@ -131,25 +133,27 @@ def ablation(frames: Frames) -> Iterator[Part]:
 
     def saving(before: str, after: str) -> str:
         ratios = table.loc[before] / table.loc[after]
-        return f"{ratios['box']:.1f} on the box and {ratios['ellipsoid']:.1f} on the ellipsoid"
+        return f"{ratios['box']:.1f} and {ratios['ellipsoid']:.1f}"
 
     paper, searched, accpm = variant("zeng2"), variant("zeng4"), variant("accpm")
     kept, relative = variant("zeng2", keep_cuts=True), variant("zeng2", schedule="relative")
-    both = variant("zeng2", keep_cuts=True, schedule="relative")
+    both, deep = variant("zeng2", keep_cuts=True, schedule="relative"), variant("zeng4", deep_cuts=True)
     yield (
-        f"Keeping the cuts divides Algorithm 2's evaluations by {saving(paper, kept)}. The relative schedule "
-        f"divides them by {saving(paper, relative)}, and both together by {saving(paper, both)}. Deep cuts "
-        f"divide Algorithm 4's by {saving(searched, variant('zeng4', deep_cuts=True))}. Cutting X itself, as "
-        f"`accpm` does, gains {saving(paper, accpm)}, and secant steps a further "
-        f"{saving(accpm, 'accpm_secant')}."
+        "Cutting X itself buys the most. On a box and an ellipsoid, `accpm` divides Algorithm 2's "
+        f"evaluations by {saving(paper, accpm)}, and secant steps divide them again by "
+        f"{saving(accpm, 'accpm_secant')}. Within the paper's scheme, keeping the cuts divides them by "
+        f"{saving(paper, kept)}, the relative schedule by {saving(paper, relative)}, and both together by "
+        f"{saving(paper, both)}."
     )
     yield (
-        f"The line search is a loss here: Algorithm 2 is cheaper than Algorithm 4 by {saving(searched, paper)}. "
-        f"Keeping every cut in `accpm` gains {saving(accpm, variant('accpm', drop_cuts=False))}. With its "
-        f"average `accpm` solved {_solved(games[games['average'].eq(True)])} bilinear games, and without it "
+        f"The line search is a loss on these problems: Algorithm 4 needs {saving(searched, paper)} times the "
+        f"evaluations of Algorithm 2. Deep cuts win back {saving(searched, deep)}. Dropping cuts costs "
+        f"`accpm` a factor of {saving(accpm, variant('accpm', drop_cuts=False))}. With its average it solved "
+        f"{_solved(games[games['average'].eq(True)])} bilinear games, and without it "
         f"{_solved(games[games['average'].eq(False)])}."
     )
-    shown = frames.select(["pseudomonotone_plus"], [paper, both, searched, accpm, "accpm_secant"])
+    chosen = runs["variant"].isin([paper, both, searched, accpm, "accpm_secant"])
+    shown = frames.where(chosen & (runs["problem"] != "monotone"))
     yield "steps", "The error against evaluations for five of the variants", reporting.convergence(shown)
     yield (
         "The table has the costs on `pseudomonotone_plus` at n = 10. A box is its own polytope, so there the "
@@ -185,34 +189,36 @@ def crossover(frames: Frames) -> Iterator[Part]:
         index=evals.index,
     )
     fastest = seconds.idxmin(axis=1)
-    hard = even.drop(4.0, level="condition").iloc[:, :2].to_numpy().max()
-    wins = [f"n = {n:.0f} with condition {c:g}" for n, c in plain_lead.index[plain_lead > 1]]
+    needed = even.drop(4.0, level="condition").iloc[:, :2].max(axis=1)
+    needed_ms = needed[np.isfinite(needed)] / 1e3
+    wins = [f"n = {n:.0f} at condition number {c:,.0f}" for n, c in plain_lead.index[plain_lead > 1]]
     yield (
-        "Conditioning decides. In evaluations, `accpm_secant` leads the best projection method by a factor of "
-        f"{_span(lead.xs(4.0, level='condition'))} at condition number 4, and of "
-        f"{_span(lead.xs(1e4, level='condition'), '.0f')} at 10⁴, where the lead shrinks as n grows. It leads "
-        f"`newton` by {_span(evals['newton'] / secant)}. Plain `accpm` needs "
-        f"{_span(evals['accpm'] / evals.index.get_level_values('n'), '.0f')} times n evaluations, and beats "
-        f"the projection methods only at {'; '.join(wins)}."
+        "Cutting planes win when F is badly conditioned and dear. The best projection method needs "
+        f"{_span(lead.xs(4.0, level='condition'))} times the evaluations of `accpm_secant` at condition "
+        f"number 4, and {_span(lead.xs(1e4, level='condition'), '.0f')} times at 10⁴, the less the larger n "
+        f"is. `newton` needs {_span(evals['newton'] / secant)} times as many. Plain `accpm` takes "
+        f"{_span(evals['accpm'] / evals.index.get_level_values('n'), '.0f')} evaluations for each variable, "
+        f"and beats the projection methods only for {' and '.join(wins)}."
     )
     yield (
         "In time, with an F that takes microseconds, a baseline is fastest in "
-        f"{(~fastest.str.startswith('accpm')).sum()} of the {len(fastest)} cases. From condition number 100 on, "
-        f"`accpm_secant` is faster than all of them once a call of F takes {hard / 1e3:.1f} ms."
+        f"{(~fastest.str.startswith('accpm')).sum()} of the {len(fastest)} cases. In {len(needed_ms)} of the "
+        f"{len(needed)} with a condition number of 100 or more, `accpm_secant` overtakes all of them once a "
+        f"call of F takes {_span(needed_ms, '.1g')} ms."
     )
-    yield "The problem is `strongly_monotone` on a box, with arctan terms and a small skew part."
-    for cost in ("n_evals", "time"):
-        yield (
-            cost,
-            f"{cost} against the condition number",
-            reporting.scaling(frames, "problem.condition", cost),
-        )
+    yield (
+        "The problem is `strongly_monotone` on a box, with arctan terms and a small skew part. A larger "
+        "condition number raises the affine part, so F is then closer to affine, which helps `newton`."
+    )
+    for cost, name in (("n_evals", "Evaluations"), ("time", "Time")):
+        figure = reporting.scaling(frames, "problem.condition", cost)
+        yield cost, f"{name} against the condition number", figure
     yield "## Evaluations"
     yield evals.reset_index().astype({"n": int})
     yield "## The cost of F"
     yield (
-        "The extra microseconds for each call of F above which the cutting plane method is faster, worked out "
-        "from the measured times and counts. 0 means always, and a dash never."
+        "The extra microseconds for each call of F above which the cutting plane method is faster, worked "
+        "out from the measured times and counts. 0 means always, and a dash never."
     )
     yield even.assign(**{"fastest as it is": fastest}).reset_index().astype({"n": int})
 
@@ -227,12 +233,13 @@ def literature(frames: Frames) -> Iterator[Part]:
     paper = evals[["zeng2", "zeng4", "zeng5"]].min(axis=1)
     both = np.isfinite(paper + evals["extragradient"])
     yield (
-        f"`accpm_secant` needs the fewest evaluations on {(secant < least).sum()} of the {len(evals)} problems, "
-        f"and ties on {(secant == least).sum()}. It loses on {', '.join(losses)}. These problems are small and "
-        f"their F is cheap, so in time a baseline wins {(by_time == 'baseline').sum()} of them. The best of "
-        f"the paper's algorithms needs a median of {(paper / evals['extragradient'])[both].median():.0f} times "
-        f"the evaluations of `extragradient`. But `zeng5` solves {solved['zeng5']}, and only the paper's "
-        "algorithms can run on `nguyen_dupuis`, whose set offers nothing but shortest paths."
+        f"`accpm_secant` needs the fewest evaluations on {(secant < least).sum()} of the {len(evals)} "
+        f"problems, and ties on {(secant == least).sum()}. It loses on {', '.join(losses)}. The problems are "
+        f"small and their F is cheap, so in time a baseline wins {(by_time == 'baseline').sum()} of them. "
+        "The best of the paper's algorithms needs a median of "
+        f"{(paper / evals['extragradient'])[both].median():.0f} times the evaluations of `extragradient`. "
+        f"But `zeng5` solves {solved['zeng5']}, and only the paper's algorithms can run on `nguyen_dupuis`, "
+        "whose set offers nothing but shortest paths."
     )
     shown = ["zeng5", "accpm", "accpm_secant", "projected_gradient", "extragradient", "popov", "newton"]
     profile = reporting.performance_profile(frames.select(algorithms=shown), tolerances=[1e-2, None])

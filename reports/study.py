@@ -30,7 +30,8 @@ def markdown(part: Part, experiment: str) -> str:
 
 def rebuild(experiment: str) -> None:
     command = [sys.executable, "-m", "vi_bench.cli", "run", experiment, "--no-report", "--store", STORE]
-    subprocess.run(command, check=True)
+    # With one worker, no run's time includes waiting for a core.
+    subprocess.run([*command, "execution.workers=1"], check=True)
     store = open_store(STORE)
     frames, made = reporting.load(experiment, store), store.runs(experiment)[0].provenance
     method = (
