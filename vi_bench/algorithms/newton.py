@@ -27,10 +27,10 @@ def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
         step = math.sqrt(X.n) / norm(J.ravel()) if J.any() else first_step(X, f)
         before, after = X.residual(x, step * f), math.inf
         try:
-            move = models.solve(J, f, x) - x
+            move, trials = models.solve(J, f, x) - x, HALVINGS if fresh else 1
         except Breakdown:
-            move = None
-        for share in 0.5 ** np.arange(0 if move is None else HALVINGS if fresh else 1):
+            trials = 0
+        for share in 0.5 ** np.arange(trials):
             y = x + share * move
             yield y
             g = F(y)
