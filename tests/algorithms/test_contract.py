@@ -127,6 +127,12 @@ def test_a_problem_without_a_solution_is_never_solved(method):
     assert not result.success and result.error > 0.99
 
 
+def test_running_off_along_a_curved_set_ends_with_a_status():
+    X = vb.ConvexSet(2, [(lambda x: np.exp(x[0]) - x[1], lambda x: np.array([np.exp(x[0]), -1]))])
+    result = vb.solve(lambda x: np.array([-1.0, -1]), X, "tseng", max_evals=120)
+    assert not result.success and X.contains(result.x)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_one_variable(method):
     result = vb.solve(lambda x: np.exp(x) - 2, vb.Box([-1], [3]), method, max_evals=1500)

@@ -93,6 +93,8 @@ class AffineSolver:
             values = (constraint.value(y + share * inward) for constraint in self._constraints.curved)
             return max(value if value < 1e300 else 1e300 for value in values)  # NaN counts as outside.
 
+        if excess(1.0) > 0:
+            raise Breakdown("a point lies so far out that rounding hides the set")
         share = EPS if excess(4 * EPS) <= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=EPS, disp=False)
         while excess(share) > 0:
             share = min(share + max(EPS, 1e-3 * share), 1.0) if share > 1e-9 else 2 * share + EPS
