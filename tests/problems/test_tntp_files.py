@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import vi_bench as vb
 from vi_bench.problems import read_tntp, tntp
 
 # From zone 1 to zone 2: two parallel links through node 4, or a free short cut through zone 3.
@@ -139,3 +140,10 @@ def test_the_best_known_flows_of_sioux_falls_are_an_equilibrium():
     nodes, weights = np.polynomial.legendre.leggauss(3)  # exact for a power of 4
     beckmann = weights @ [problem.F(flows * (node + 1) / 2) @ flows for node in nodes] / 2
     assert beckmann == pytest.approx(4_231_335.287, abs=1e-3)
+
+
+@pytest.mark.skipif(not (FOLDER / "SiouxFalls_flow.tntp").exists(), reason="the TNTP networks are absent")
+def test_the_default_method_finds_the_flows_of_sioux_falls():
+    problem = read_tntp(FOLDER / "SiouxFalls_net.tntp", FOLDER / "SiouxFalls_trips.tntp")
+    result = vb.solve(problem.F, problem.X, rtol=1e-6)
+    assert result.success and result.x == pytest.approx(problem.solution, rel=2e-3)

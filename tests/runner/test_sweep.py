@@ -131,3 +131,10 @@ def test_shipped_experiments_expand(workspace, name):
     sweep = plan(name, [])
     assert sweep.cells
     assert sweep.question
+
+
+def test_a_problem_may_name_the_algorithm_to_use_by_default(workspace):
+    workspace.write("conf/problem/roads.yaml", "defaults: [nguyen_dupuis]\n")
+    assert names(None, "problem=roads", "algorithm.eta=0.3") == ["zeng2 eta=0.3 | roads | seed=0"]
+    assert names(None, "problem=roads", "algorithm=zeng4") == ["zeng4 | roads | seed=0"]
+    assert names(None, "problem=braess") == ["accpm_secant | braess | seed=0"]

@@ -15,7 +15,7 @@ from vi_bench.runner.fingerprint import digest
 from vi_bench.runner.yamlfile import shown
 from vi_bench.solve import solve
 
-METADATA = ("_target_", "description", "class", "credit", "solution", "files")
+METADATA = ("_target_", "description", "class", "credit", "solution", "files", "default_algorithm")
 MISSING = "???"
 
 # The leading parameters that the harness fills: (F, X, x0) of an algorithm, and the cells of an executor.

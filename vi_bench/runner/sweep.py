@@ -52,7 +52,7 @@ def plan(experiment: str | None, overrides: list[str]) -> Sweep:
     file = axes.read_experiment(catalog.find_experiment(experiment)) if experiment else axes.Experiment()
     given = axes.parse_overrides(overrides)
     fallback = {key: Axis(key, [name]) for key, name in catalog.default_choices().items()}
-    blocks = [fallback | block for block in axes.override(file.blocks, given)]
+    blocks = [fallback | _with_own_algorithm(block) for block in axes.override(file.blocks, given)]
     # A key of the file is checked against the file's own choices, which the command line may have left out.
     written = [*blocks, *(_with_choices(block, fallback) for block in file.blocks)]
     _check_top_level(written)
@@ -76,6 +76,15 @@ def plan(experiment: str | None, overrides: list[str]) -> Sweep:
         )
     store = None if whole["store"] is None else str(whole["store"])
     return Sweep(name, file.question, store, list(cells.values()), execute)
+
+
+def _with_own_algorithm(block: Block) -> Block:
+    """A block that names no algorithm takes the first `default_algorithm` of its problems."""
+    if "algorithm" in block or "problem" not in block:
+        return block
+    _, configs = catalog.compose(_chosen([{"problem": block["problem"]}]))
+    names = [config["default_algorithm"] for config in configs.values() if "default_algorithm" in config]
+    return block | {"algorithm": Axis("algorithm", names[:1])} if names else block
 
 
 def _with_choices(block: Block, fallback: Block) -> Block:
