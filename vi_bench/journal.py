@@ -25,8 +25,11 @@ class Journal:
 
     @property
     def drawing_now(self) -> bool:
-        within = self.counts["polytopes"] <= DRAWN_POLYTOPES and self._centers_here <= DRAWN_PER_POLYTOPE
-        return self._drawn and within
+        return (
+            self._drawn
+            and self.counts["polytopes"] <= DRAWN_POLYTOPES
+            and self._centers_here <= DRAWN_PER_POLYTOPE
+        )
 
     def polytope(self, outline: Callable[[], dict[str, Array]]) -> None:
         """The method enters its next polytope. `outline` gives its "vertices" and "grid", as rows."""
@@ -53,7 +56,7 @@ class Journal:
         return {kind: np.reshape(self._rows[kind], (-1, width)) for kind, width in COLUMNS.items()}
 
     def _draw(self, kind: str, *parts: Array) -> None:
-        if self._drawn and self.drawing_now:
+        if self.drawing_now:
             self._rows[kind].append(np.concatenate([[max(self.counts["polytopes"], 1)], *parts]))
 
 

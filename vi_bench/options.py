@@ -40,12 +40,6 @@ Fraction = Annotated[float, Range(0, 1, open=True)]
 Count = Annotated[int, Range(1)]
 
 
-def defaults(function: Callable[..., Any]) -> dict[str, Any]:
-    """The parameters of `function` that have a default, with that default."""
-    parameters = inspect.signature(function).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
-
-
 def check_options(function: Callable[..., Any], options: Mapping[str, Any], owner: str) -> dict[str, Any]:
     """Check `options` against the signature of `function`, and return them in their declared types."""
     parameters = inspect.signature(function).parameters

@@ -28,10 +28,6 @@ class Method:
         return getattr(function, "__name__", type(function).__name__)
 
     @property
-    def summary(self) -> str:
-        return (self.function.__doc__ or "").partition("\n")[0]
-
-    @property
     def needs(self) -> str:
         return NEEDS.get(self.operation or "", "") + ", bounded" * self.bounded_only
 

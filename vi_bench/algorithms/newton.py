@@ -51,11 +51,8 @@ def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
 
 def _jacobian(F: Operator, X: FeasibleSet, x: Array, f: Array) -> Array:
     """Forward differences that keep to the bounds, though not to other constraints."""
-    lower, upper = X._constraints.lower, X._constraints.upper
-    J = np.zeros((X.n, X.n))
-    for i in np.flatnonzero(lower < upper):
-        room = max(upper[i] - x[i], lower[i] - x[i], key=abs)
-        moved = x.copy()
-        moved[i] += math.copysign(min(math.sqrt(EPS) * max(X._size, abs(x[i])), abs(room) / 2), room)
+    c, J = X._constraints, np.zeros((X.n, X.n))
+    for i in np.flatnonzero(c.lower < c.upper):
+        moved = c.nudged(x, int(i), math.sqrt(EPS) * max(X._size, abs(x[i])))
         J[:, i] = (F(moved) - f) / (moved[i] - x[i])
     return J

@@ -12,12 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from scipy.spatial import ConvexHull, QhullError
 
+from vi_bench.journal import COLUMNS
 from vi_bench.reporting.canvas import panels, theme
 from vi_bench.reporting.frames import Frames
 
 MAX_CUTS, NUMBERED_CENTERS, MAX_GRID_LINES = 10, 4, 70
 LABEL_OFFSET = 0.032  # Of the view.
-WIDTHS = {"drawing_cuts": 5, "drawing_centers": 3, "drawing_vertices": 3, "drawing_grid": 5}
+WIDTHS = {f"drawing_{kind}": width for kind, width in COLUMNS.items()}
 
 SET: dict[str, Any] = {"facecolor": "0.95", "edgecolor": "black", "linewidth": 0.9}
 POLYTOPE: dict[str, Any] = {"facecolor": "#56B4E940", "edgecolor": "#0072B2", "linewidth": 1.1}

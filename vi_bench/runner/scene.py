@@ -1,17 +1,13 @@
 """What a picture of a 2-D run needs from the problem, sampled while the problem is still at hand."""
 
-from __future__ import annotations
-
 import time
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from vi_bench.problems import Problem
-    from vi_bench.result import Result
-    from vi_bench.sets import FeasibleSet
+from vi_bench.problems import Problem
+from vi_bench.result import Result
+from vi_bench.sets import FeasibleSet
 
 OUTLINE_POINTS = 120
 ARROWS_PER_SIDE = 13

@@ -7,35 +7,31 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 from vi_bench.errors import suggest
-from vi_bench.options import Range, check_value
+from vi_bench.options import Count, Positive, Range, check_value
 from vi_bench.runner import axes, catalog, plugins
 from vi_bench.runner.axes import Axis, Block
 from vi_bench.runner.cell import Cell
 from vi_bench.runner.choice import Choice, interpolates, located
 from vi_bench.runner.fingerprint import digest
 from vi_bench.runner.interpolation import Resolver
+from vi_bench.solve import Tolerance
 
-RUN_KEYS = ("seed", "tol", "rtol", "max_evals", "time_limit")
+# The top-level keys' defaults are in conf/config.yaml.
+RUN_TYPES = {
+    "seed": Annotated[int, Range(0, 2**32 - 1)],
+    "tol": Tolerance,
+    "rtol": Tolerance,
+    "max_evals": Count,
+    "time_limit": Positive | None,
+}
+RUN_KEYS = tuple(RUN_TYPES)
 SWEEP_KEYS = ("experiment", "store")
 MAX_NAME = 200
 
 Choices = dict[tuple[str, str], Choice]
-
-
-def _run_keys(
-    seed: Annotated[int, Range(0, 2**32 - 1)],
-    tol: Annotated[float, Range(0)],
-    rtol: Annotated[float, Range(0)],
-    max_evals: Annotated[int, Range(1)],
-    time_limit: Annotated[float, Range(0, open=True)] | None,
-) -> None:
-    """The types and ranges of the top-level keys. Their defaults are in conf/config.yaml."""
-
-
-_RUN_HINTS = get_type_hints(_run_keys, include_extras=True)
 
 
 @dataclass(frozen=True)
@@ -133,7 +129,7 @@ def _check_run(values: dict[str, Any]) -> dict[str, Any]:
     if known.get("time_limit") == math.inf:
         known["time_limit"] = None
     return values | {
-        key: check_value(value, _RUN_HINTS[key], f"the run: {key}") for key, value in known.items()
+        key: check_value(value, RUN_TYPES[key], f"the run: {key}") for key, value in known.items()
     }
 
 

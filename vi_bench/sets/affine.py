@@ -19,12 +19,8 @@ class AffineSolver:
     """Linearises the curved constraints again and again, as in sequential quadratic programming."""
 
     def __init__(self, constraints: Constraints, inside: Array, length: float) -> None:
-        self._constraints, self._chart, self._inside, self._length = (
-            constraints,
-            constraints.chart,
-            inside,
-            length,
-        )
+        self._constraints, self._chart = constraints, constraints.chart
+        self._inside, self._length = inside, length
         self._curvature = Curvature(constraints, length)
         self._first_curved = 2 * self._chart.dimension + len(self._chart.rows)
         self._active = np.zeros(self._first_curved + len(constraints.curved), dtype=bool)
@@ -40,7 +36,7 @@ class AffineSolver:
         for _ in range(MAX_LINEARIZATIONS):
             step, weights, _ = self._step(J_chart, q_chart + J_chart @ (y - x)[self._chart.free], y, weights)
             y = self._near_set(y + step)
-            if not weights.size or norm(step) <= 1e-9 * norm(y - x) + 16 * EPS * (norm(y) + self._length):
+            if not weights.size or norm(step) <= 1e-9 * norm(y - x) + self._rounding(y):
                 self._last_weights = weights
                 return self.pull_inside(y)
         raise Breakdown("a subproblem over the curved constraints did not converge")
@@ -76,9 +72,7 @@ class AffineSolver:
                 continue
             floor = max(floor, self._dual_bound(cost, y, multipliers))
             accuracy = 1e-14 * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
-            if c @ (y - self._inside) - floor <= accuracy or norm(step) <= 16 * EPS * (
-                norm(y) + self._length
-            ):
+            if c @ (y - self._inside) - floor <= accuracy or norm(step) <= self._rounding(y):
                 break
         y = self.pull_inside(y)
         return y, max(float(c @ (y - self._inside)) - floor, 0.0)
@@ -99,6 +93,9 @@ class AffineSolver:
         while excess(share) > 0:
             share = min(share + max(EPS, 1e-3 * share), 1.0) if share > 1e-9 else 2 * share + EPS
         return self._constraints.clip(y + share * inward)
+
+    def _rounding(self, y: Array) -> float:
+        return 16 * EPS * (norm(y) + self._length)
 
     def _linearize(self, y: Array) -> tuple[Array, Array, list[Array], Array]:
         """All rows and slacks at y, and the curved constraints' gradients with their scaling lengths."""

@@ -90,6 +90,13 @@ class Constraints:
         """x moved off the bounds by one unit of rounding, since some operators are undefined on them."""
         return np.minimum(np.maximum(x, self._open_bounds[0]), self._open_bounds[1])
 
+    def nudged(self, x: Array, i: int, length: float) -> Array:
+        """x with entry i moved away from its nearer bound, beyond which a function may be undefined."""
+        room = max(self.upper[i] - x[i], self.lower[i] - x[i], key=abs)
+        moved = x.copy()
+        moved[i] += np.copysign(min(length, abs(room) / 2), room)
+        return moved
+
     def satisfies_curved(self, x: Array) -> bool:
         return all(constraint.value(x) <= 0 for constraint in self.curved)
 
@@ -144,6 +151,10 @@ class Chart:
             [x[self.free] - self._lower, self._upper - x[self.free], self._limits - self._rows @ x]
         )
 
+    def rates(self, step: Array) -> Array:
+        """How fast each of `slacks` falls along a step in the chart."""
+        return np.concatenate([-step, step, self.rows @ step])
+
     @cached_property
     def basis(self) -> Array:
         """Orthonormal columns that span the directions of the affine hull."""
@@ -182,9 +193,6 @@ class Curvature:
         c = self._constraints
         columns = np.zeros((x.size, x.size))
         for i in np.flatnonzero(c.lower < c.upper):
-            # Step away from the nearer bound, beyond which the constraint may be undefined.
-            room = max(c.upper[i] - x[i], c.lower[i] - x[i], key=abs)
-            moved = x.copy()
-            moved[i] += np.copysign(min(1e-6 * self._length + 1e-8 * abs(x[i]), abs(room) / 2), room)
+            moved = c.nudged(x, int(i), 1e-6 * self._length + 1e-8 * abs(x[i]))
             columns[i] = (constraint.gradient(moved) - gradient) / (moved[i] - x[i])
         return np.nan_to_num((columns + columns.T) / 2, posinf=0, neginf=0)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from vi_bench.errors import Breakdown
 from vi_bench.sets.barrier import Region
 from vi_bench.sets.constraints import Constraints, Curved
 from vi_bench.sets.programs import LinearProgram
-from vi_bench.sets.tangents import last_share
+from vi_bench.sets.tangents import last_point
 
 
 def read_curved(pairs: Sequence[Any], n: int) -> tuple[Curved, ...]:
@@ -53,7 +54,7 @@ def _read_pair(g: Callable[..., Any], gradient_of_g: Callable[..., Any], name: s
 def find_interior(constraints: Constraints, start: Array) -> Array:
     """A point strictly inside the curved constraints, by cuts in ever larger boxes round `start`."""
     linear, start = replace(constraints, curved=()), _point_of_domain(constraints, start)
-    reach, probes = 1 + norm(start), [start]
+    reach, probes, defined = 1 + norm(start), [start], partial(_is_defined, constraints)
     if all(g.value(start) < 0 for g in constraints.curved):
         return start
     for radius in reach * np.geomspace(1, 1e15, 16):
@@ -61,7 +62,7 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
         with suppress(Breakdown):
             for _ in range(200 * (region.dimension + 2)):
                 center = region.center(0.5)
-                x = _last_defined(constraints, start, center)
+                x = center if defined(center) else last_point(defined, start, center)
                 probes = [*probes[-40:], x]
                 values = np.array([g.value(x) for g in constraints.curved])
                 if (values < 0).all():
@@ -104,13 +105,6 @@ def _point_of_domain(constraints: Constraints, start: Array) -> Array:
     )
 
 
-def _last_defined(constraints: Constraints, start: Array, end: Array) -> Array:
-    if _is_defined(constraints, end):
-        return end
-    step = end - start
-    return start + last_share(lambda t: _is_defined(constraints, start + t * step), 1.0, 0.5) * step
-
-
 def _cloud(constraints: Constraints, inside: Array, radius: float) -> list[Array]:
     """Points round `inside`, at many distances up to `radius`, that satisfy the linear constraints."""
     rng, chart = np.random.default_rng(0), constraints.chart
@@ -119,7 +113,7 @@ def _cloud(constraints: Constraints, inside: Array, radius: float) -> list[Array
         step = rng.normal(size=chart.dimension)
         if k % 10 == 9:  # Logarithms and roots live in one orthant, which random signs would miss.
             step = np.abs(step)
-        crowding = (np.concatenate([-step, step, chart.rows @ step]) / slack).max()
+        crowding = (chart.rates(step) / slack).max()
         length = 0.99 / max(crowding, norm(step) / radius) * max(share, rng.uniform(-1, 1))
         points.append(inside + length * chart.expand(step))
     return points

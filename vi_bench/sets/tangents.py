@@ -16,7 +16,7 @@ HORIZON = 1e8
 MAX_ROUNDS = 20
 
 
-def last_share(holds: Callable[[float], bool], limit: float, guess: float) -> float:
+def _last_share(holds: Callable[[float], bool], limit: float, guess: float) -> float:
     """Nearly the largest t up to `limit` for which `holds(t)`, given that it holds from 0 up to there."""
     low, high = 0.0, min(guess, limit)
     while holds(high):
@@ -29,6 +29,12 @@ def last_share(holds: Callable[[float], bool], limit: float, guess: float) -> fl
         middle = (low + high) / 2 if low else high / 16
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low
+
+
+def last_point(holds: Callable[[Array], bool], start: Array, end: Array) -> Array:
+    """Nearly the last point from `start` to `end` at which `holds`."""
+    step = end - start
+    return start + _last_share(lambda t: holds(start + t * step), 1.0, 0.5) * step
 
 
 class Outline:
@@ -57,9 +63,9 @@ class Outline:
     def shoot(self, x: Array, step: Array, guess: float, horizon: float) -> float:
         """How far the set goes from x along a step in its chart. A curved end leaves its tangent."""
         c, direction = self.constraints, self.constraints.chart.expand(step)
-        crowding = (np.concatenate([-step, step, c.chart.rows @ step]) / c.chart.slacks(x)).max()
+        crowding = (c.chart.rates(step) / c.chart.slacks(x)).max()
         limit = horizon if crowding <= 1 / horizon else (1 - 1e-6) / crowding
-        length = last_share(lambda t: c.satisfies_curved(x + t * direction), limit, guess)
+        length = _last_share(lambda t: c.satisfies_curved(x + t * direction), limit, guess)
         if length < limit:
             self.touch(x + length * direction)
         return length
@@ -128,13 +134,10 @@ def descend(outline: Outline, inside: Array, slope: Callable[[Array], Array], ac
                 if width <= accuracy * widest:
                     break
                 region.cut(slope(x), max(rise, 0.0))
-            elif plane := outline.touch(x) or outline.touch(_last_inside(constraints, inside, x)):
+            elif plane := outline.touch(x) or outline.touch(
+                last_point(constraints.satisfies_curved, inside, x)
+            ):
                 region.cut(plane[0], max(plane[1], 0.0))
             else:
                 break
     return best
-
-
-def _last_inside(constraints: Constraints, inside: Array, end: Array) -> Array:
-    step = end - inside
-    return inside + last_share(lambda t: constraints.satisfies_curved(inside + t * step), 1.0, 0.5) * step

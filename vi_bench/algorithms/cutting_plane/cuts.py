@@ -23,6 +23,9 @@ class Cut(NamedTuple):
     normal: Array
 
 
+CutRule = Callable[[Operator, Any, Array, Array], Cut]
+
+
 def central_cut(F: Operator, C: Any, x: Array, f: Array) -> Cut:
     """Step 5 of Algorithm 1."""
     return Cut(x, f)

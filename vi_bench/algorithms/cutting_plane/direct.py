@@ -1,12 +1,10 @@
 """Methods that cut X itself, through its own barrier, and never restart."""
 
-from collections.abc import Callable
 from itertools import count
-from typing import Any
 
 import numpy as np
 
-from vi_bench.algorithms.cutting_plane.cuts import Cut, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.polytopes import check_radius
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.arrays import Array
@@ -53,7 +51,7 @@ def _cut_set(
     F: Operator,
     X: FeasibleSet,
     x0: Array,
-    cut_rule: Callable[[Operator, Any, Array, Array], Cut],
+    cut_rule: CutRule,
     eta: float,
     drop_cuts: bool,
     average: bool,

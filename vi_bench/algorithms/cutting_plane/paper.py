@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from vi_bench.algorithms.cutting_plane.cuts import Cut, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.grid import Grid
 from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
 from vi_bench.algorithms.steps import Iterates, Operator
@@ -21,7 +21,6 @@ from vi_bench.sets.base import CONSTRAINTS, FeasibleSet
 
 Sequence = Literal["adaptive", "grid"]
 Schedule = Literal["paper", "relative"]
-CutRule = Callable[[Operator, Polytopes, Array, Array], Cut]
 
 RELATIVE_SHARE = 0.1
 RESOLUTION = 1e-14
