@@ -1,6 +1,6 @@
 """Time the cutting plane methods on one BLAS thread: python benchmarks/timing.py [TNTP_NET TNTP_TRIPS]
 
-Each figure is a median over five seeds. Run it on an idle machine.
+Times on generated problems are medians over five seeds. Run it on an idle machine.
 """
 
 import sys

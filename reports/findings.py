@@ -106,7 +106,7 @@ def grid(frames: Frames) -> Iterator[Part]:
     yield (
         "Each level of the grid has 2^(n-1) times as many columns of cells as the last, and the limit is "
         "40,000. The solution lies on the sphere, so a few adaptive vertices near it are enough. An interior "
-        "solution needs at least n + 1."
+        "solution generally needs n + 1."
     )
     yield "time", "The error against time", reporting.convergence(frames.where("n <= 4"), "time")
     picture = reporting.picture(frames.where(frames.runs.index.isin(on_grid.index)))
