@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 from verdicts import Finding, show
 
-from vi_bench.runner.axes import MAX_RUNS
+from vi_bench.runner.planning.axes import MAX_RUNS
 from vi_bench.tracking.database import Database
 
 COMMAND = [sys.executable, "-m", "vi_bench.cli"]

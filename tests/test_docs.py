@@ -9,8 +9,8 @@ import pytest
 from harness_helpers import workspace  # noqa: F401
 
 from vi_bench.algorithms import METHODS
-from vi_bench.runner import catalog
-from vi_bench.runner.sweep import plan
+from vi_bench.runner.planning import catalog
+from vi_bench.runner.planning.sweep import plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("reports/*.md"))]

@@ -1,7 +1,6 @@
 """Solve variational inequalities, and compare algorithms for them."""
 
 from vi_bench.problems import Problem, read_tntp
-from vi_bench.result import Result, Status
 from vi_bench.sets import (
     Ball,
     Box,
@@ -15,8 +14,9 @@ from vi_bench.sets import (
     Reals,
     Simplex,
 )
-from vi_bench.solve import solve
-from vi_bench.trace import Trace
+from vi_bench.solving.result import Result, Status
+from vi_bench.solving.solve import solve
+from vi_bench.solving.trace import Trace
 
 __all__ = [
     "Ball",

@@ -1,2 +1,2 @@
-_target_: vi_bench.runner.cluster.run_on_cluster
+_target_: vi_bench.runner.execution.cluster.run_on_cluster
 description: An existing Dask cluster

@@ -1,2 +1,2 @@
-_target_: vi_bench.runner.local.run_locally
+_target_: vi_bench.runner.execution.local.run_locally
 description: Worker processes on this machine

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vi_bench.runner.catalog import SHIPPED
+from vi_bench.runner.planning.catalog import SHIPPED
 from vi_bench.runner.plugins import PACKAGE
 
 PAGE = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")

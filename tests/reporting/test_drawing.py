@@ -10,7 +10,7 @@ from vi_bench.problems import Problem
 from vi_bench.reporting import gallery
 from vi_bench.reporting.canvas import render
 from vi_bench.reporting.drawing import cut_polygon, picture
-from vi_bench.runner.scene import capture
+from vi_bench.runner.execution.scene import capture
 
 SOLUTION = np.array([0.3, 0.7])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import vi_bench as vb
-from vi_bench.errors import Unsupported
+from vi_bench.core.errors import Unsupported
 
 DIAMOND = np.vstack([np.eye(3), -np.eye(3)])
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import vi_bench as vb
-from vi_bench.errors import Unsupported
+from vi_bench.core.errors import Unsupported
 
 
 @dataclass

@@ -2,10 +2,11 @@
 
 from vi_bench.algorithms.catalog import METHODS
 from vi_bench.algorithms.cutting_plane.direct import accpm, accpm_quasi
+from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
 from vi_bench.algorithms.cutting_plane.paper import zeng1, zeng2, zeng3, zeng4, zeng5
-from vi_bench.algorithms.cutting_plane.secant import accpm_secant
-from vi_bench.algorithms.ellipsoid import ellipsoid
-from vi_bench.algorithms.first_order import (
+from vi_bench.algorithms.model.guarded import accpm_secant
+from vi_bench.algorithms.model.newton import newton
+from vi_bench.algorithms.projection.first_order import (
     extragradient,
     forward_reflected,
     golden_ratio,
@@ -14,7 +15,6 @@ from vi_bench.algorithms.first_order import (
     solodov_svaiter,
     tseng,
 )
-from vi_bench.algorithms.newton import newton
 
 __all__ = [
     "METHODS",

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from vi_bench.algorithms import first_order
-from vi_bench.algorithms.cutting_plane import direct, paper, secant
-from vi_bench.algorithms.ellipsoid import ellipsoid
-from vi_bench.algorithms.newton import newton
-from vi_bench.errors import suggest
+from vi_bench.algorithms.cutting_plane import direct, paper
+from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
+from vi_bench.algorithms.model import guarded as secant
+from vi_bench.algorithms.model.newton import newton
+from vi_bench.algorithms.projection import first_order
+from vi_bench.core.errors import suggest
 from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION, FeasibleSet
 
 NEEDS = {LINEAR_MINIMIZATION: "linear minimisation", PROJECTION: "projection", CONSTRAINTS: "constraints"}

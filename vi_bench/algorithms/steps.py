@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from vi_bench.arrays import Array, norm
+from vi_bench.core.arrays import Array, norm
 from vi_bench.sets import FeasibleSet
 
 Operator = Callable[[Array], Array]
@@ -18,4 +18,4 @@ def inverse_slope(move: Array, change: Array) -> float:
 
 def first_step(X: FeasibleSet, f: Array) -> float:
     """A step along -f that goes a fair way across X, whatever the units of X and F."""
-    return 0.5 * X._size / (norm(f) or 1.0)
+    return 0.5 * X.length_scale / (norm(f) or 1.0)

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from importlib import import_module, metadata
 from pathlib import Path
 
-from vi_bench.errors import suggest
+from vi_bench.core.errors import suggest
 
 __all__ = ["main"]
 

@@ -5,14 +5,16 @@ import textwrap
 from pathlib import Path
 
 from vi_bench.cli import operands
-from vi_bench.errors import suggest
-from vi_bench.problems.text import read_text
-from vi_bench.runner import catalog, job, plugins
+from vi_bench.core.errors import suggest
+from vi_bench.problems.readers.text import read_text
+from vi_bench.runner import plugins
 from vi_bench.runner.cell import describe
-from vi_bench.runner.choice import Choice
+from vi_bench.runner.execution import job
+from vi_bench.runner.planning import catalog
+from vi_bench.runner.planning.choice import Choice
+from vi_bench.runner.planning.sweep import plan
+from vi_bench.runner.planning.yamlfile import read_yaml, shown
 from vi_bench.runner.summary import aligned
-from vi_bench.runner.sweep import plan
-from vi_bench.runner.yamlfile import read_yaml, shown
 
 LINE_WIDTH = 140
 

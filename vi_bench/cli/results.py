@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from vi_bench.runner.fingerprint import digest, file_digest
+from vi_bench.runner.identity.fingerprint import digest, file_digest
 from vi_bench.runner.plugins import PACKAGE
 from vi_bench.tracking import open_store
 from vi_bench.tracking.backend import file_name

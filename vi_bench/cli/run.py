@@ -9,8 +9,8 @@ import numpy as np
 
 from vi_bench.cli import operands, results
 from vi_bench.runner import launch
+from vi_bench.runner.planning.sweep import plan
 from vi_bench.runner.summary import closing_table
-from vi_bench.runner.sweep import plan
 from vi_bench.tracking.backend import hide_passwords
 
 SOME_ERRORS = 1

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from vi_bench.errors import Breakdown, Unsupported
+from vi_bench.core.errors import Breakdown, Unsupported
 from vi_bench.sets import FeasibleSet
 
 

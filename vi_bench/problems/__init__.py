@@ -1,7 +1,6 @@
 """Problem factories, each under the name of its config, and the readers of users' files."""
 
-from vi_bench.problems.affine_files import affine
-from vi_bench.problems.families import (
+from vi_bench.problems.families.classes import (
     minty,
     monotone,
     pseudomonotone_plus,
@@ -10,8 +9,8 @@ from vi_bench.problems.families import (
     strongly_monotone,
     unbounded,
 )
-from vi_bench.problems.games import kuhn_poker, nash_cournot, river_basin
-from vi_bench.problems.literature import (
+from vi_bench.problems.library.games import kuhn_poker, nash_cournot, river_basin
+from vi_bench.problems.library.literature import (
     fathi,
     fukushima,
     hadjisavvas_schaible,
@@ -27,9 +26,10 @@ from vi_bench.problems.literature import (
     sun,
     taji_fukushima_ibaraki,
 )
+from vi_bench.problems.library.traffic import braess, nguyen_dupuis, nguyen_dupuis_paths
 from vi_bench.problems.problem import Problem
-from vi_bench.problems.tntp_files import read_tntp, tntp
-from vi_bench.problems.traffic import braess, nguyen_dupuis, nguyen_dupuis_paths
+from vi_bench.problems.readers.affine_files import affine
+from vi_bench.problems.readers.tntp_files import read_tntp, tntp
 
 __all__ = [
     "Problem",

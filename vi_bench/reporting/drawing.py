@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from scipy.spatial import ConvexHull, QhullError
 
-from vi_bench.journal import COLUMNS
+from vi_bench.algorithms.journal import COLUMNS
 from vi_bench.reporting.canvas import panels, theme
 from vi_bench.reporting.frames import Frames
 

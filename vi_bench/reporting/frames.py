@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from vi_bench.algorithms import METHODS
-from vi_bench.errors import suggest
+from vi_bench.core.errors import suggest
 from vi_bench.reporting.labels import Label, distinguish, natural_order
 from vi_bench.reporting.styles import Style, assign_styles
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from vi_bench.errors import suggest
+from vi_bench.core.errors import suggest
 
 PACKAGE = Path(__file__).resolve().parent.parent
 _LIBRARIES: tuple[str | Path, ...] = (

@@ -5,8 +5,8 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
-from vi_bench.result import Status
 from vi_bench.runner.cell import Cell
+from vi_bench.solving.result import Status
 from vi_bench.tracking.record import Row
 
 MAX_LINES = 40

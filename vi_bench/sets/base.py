@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.arrays import EPS, Array, norm
-from vi_bench.errors import Unsupported
-from vi_bench.sets.constraints import Constraints
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Unsupported
+from vi_bench.numerics.constraints import Constraints
 
 LINEAR_MINIMIZATION = "linear_minimization"
 PROJECTION = "projection"
@@ -25,7 +25,7 @@ class FeasibleSet:
     bounded: bool
     center: Array  # A point of the relative interior, and the default start.
     provides: frozenset[str] = frozenset({LINEAR_MINIMIZATION, PROJECTION, CONSTRAINTS})
-    _size: float = 1.0  # A typical length, which makes tolerances independent of units.
+    length_scale: float = 1.0  # A typical length, which makes tolerances independent of units.
 
     def minimize_linear(self, c: Array) -> Array:
         """A point y of the set that minimises c'y."""
@@ -37,7 +37,7 @@ class FeasibleSet:
 
     def gap(self, x: Array, f: Array) -> float:
         """A bound from above on the largest f'(x - y) over y in the set, tight up to rounding."""
-        return gap_at(x, f, self._probe(f))
+        return gap_at(x, f, self.support_point(f))
 
     def residual(self, x: Array, f: Array) -> float:
         """The natural residual |x - P(x - f)|, plus what rounding can hide of f beside a large x."""
@@ -48,7 +48,7 @@ class FeasibleSet:
         point = np.asarray(x, dtype=float)
         if point.shape != (self.n,) or not np.isfinite(point).all():
             return False
-        return self._admits(point, self._violation(point))
+        return self.admits(point, self.violation(point))
 
     def truncated(self, radius: float, around: Array | None = None) -> "FeasibleSet":
         """The part of the set within a box of that radius round one of its points, by default the centre."""
@@ -57,28 +57,30 @@ class FeasibleSet:
         around = self.center if around is None else around
         inward = self.center - around
         inside = around + inward * (radius / max(2 * np.abs(inward).max(), radius))
-        return ConstrainedSet(self._constraints.within(around - radius, around + radius), inside)
+        return ConstrainedSet(self.constraints.within(around - radius, around + radius), inside)
 
     @property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         raise Unsupported(f"this {type(self).__name__} is not given by constraints")
 
-    def _probe(self, c: Array) -> Array:
+    def support_point(self, c: Array) -> Array:
         """`minimize_linear`, for a point that only serves to measure and that no iterate is built from."""
         return self.minimize_linear(c)
 
-    def _violation(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         """About the distance from x to the set."""
-        return self._constraints.violation(x)
+        return self.constraints.violation(x)
 
-    def _quick_violation(self, x: Array) -> float:
+    def quick_violation(self, x: Array) -> float:
         """The same, for use at every iterate: a set whose test is costly may leave it to `contains`."""
-        return self._violation(x)
+        return self.violation(x)
 
-    def _admits(self, x: Array, violation: float) -> bool:
-        return violation <= 0 or bool(violation <= FEASIBILITY_TOLERANCE * self._size + 1e3 * EPS * norm(x))
+    def admits(self, x: Array, violation: float) -> bool:
+        return violation <= 0 or bool(
+            violation <= FEASIBILITY_TOLERANCE * self.length_scale + 1e3 * EPS * norm(x)
+        )
 
-    def _fresh(self) -> Self:
+    def fresh(self) -> Self:
         """A copy without warm solvers, so that one run cannot influence another."""
         return copy.copy(self)
 

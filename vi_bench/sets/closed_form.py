@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.arrays import EPS, Array, as_array, as_vector, norm
-from vi_bench.errors import Unsupported
-from vi_bench.options import Count, Positive, check_value
+from vi_bench.core.arrays import EPS, Array, as_array, as_vector, norm
+from vi_bench.core.errors import Unsupported
+from vi_bench.core.settings import Count, Positive, check_value
+from vi_bench.numerics.constraints import Constraints, Curved
+from vi_bench.numerics.presolve import read_bounds
 from vi_bench.sets.base import FeasibleSet
-from vi_bench.sets.constraints import Constraints, Curved
-from vi_bench.sets.presolve import read_bounds
 
 
 class Box(FeasibleSet):
@@ -26,7 +26,7 @@ class Box(FeasibleSet):
         self.bounded = bool(finite.all())
         self.center = np.clip(0.0, self.lower + 1, self.upper - 1)
         self.center[finite] = self.lower[finite] + widths[finite] / 2
-        self._size = float(widths[widths > 0].min(initial=1.0))
+        self.length_scale = float(widths[widths > 0].min(initial=1.0))
 
     def minimize_linear(self, c: Array) -> Array:
         y = self._corner(c)
@@ -50,11 +50,11 @@ class Box(FeasibleSet):
     def _corner(self, c: Array) -> Array:
         return np.where(c > 0, self.lower, np.where(c < 0, self.upper, self.center))
 
-    def _violation(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         return norm(x - self.project(x))
 
     @cached_property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         return Constraints.of_bounds(self.lower, self.upper)
 
 
@@ -79,7 +79,7 @@ class Simplex(FeasibleSet):
 
     def __init__(self, n: int, total: float = 1.0) -> None:
         self.n = check_value(n, Count, "n")
-        self.total = self._size = check_value(total, Positive, "total")
+        self.total = self.length_scale = check_value(total, Positive, "total")
         self.center = np.full(self.n, self.total / self.n)
 
     def minimize_linear(self, c: Array) -> Array:
@@ -93,7 +93,7 @@ class Simplex(FeasibleSet):
         return np.maximum(x - levels.max(), 0)
 
     @cached_property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         bounds = Constraints.of_bounds(np.zeros(self.n), np.full(self.n, np.inf))
         weight = 1 / math.sqrt(self.n)
         return replace(bounds, A_eq=np.full((1, self.n), weight), b_eq=np.array([self.total * weight]))
@@ -106,7 +106,7 @@ class Ball(FeasibleSet):
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = as_vector(center, "center")
-        self.radius = self._size = check_value(radius, Positive, "radius")
+        self.radius = self.length_scale = check_value(radius, Positive, "radius")
         self.n = self.center.size
 
     def minimize_linear(self, c: Array) -> Array:
@@ -121,11 +121,11 @@ class Ball(FeasibleSet):
             else self.center + offset * (self.radius / distance)
         )
 
-    def _violation(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         return max(norm(x - self.center) - self.radius, 0.0)
 
     @cached_property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         return _quadratic(self.center, np.eye(self.n) / self.radius**2)
 
 
@@ -151,7 +151,7 @@ class Ellipsoid(FeasibleSet):
             least = np.linalg.eigvalsh(self.shape)[0]
             raise ValueError(f"shape must be positive definite, but has the eigenvalue {least:g}.")
         self._values = roots**2
-        self._size = 1 / math.sqrt(self._values[0])
+        self.length_scale = 1 / math.sqrt(self._values[0])
 
     def minimize_linear(self, c: Array) -> Array:
         scaled = c @ self._axes / np.sqrt(self._values)
@@ -171,7 +171,7 @@ class Ellipsoid(FeasibleSet):
         return self.center + self._axes @ (offset * shrink / level)
 
     @cached_property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         return _quadratic(self.center, self.shape)
 
 

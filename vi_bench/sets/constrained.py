@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.arrays import EPS, Array, norm
-from vi_bench.errors import Breakdown, Unsupported
-from vi_bench.options import Count, check_value
-from vi_bench.sets import survey
-from vi_bench.sets.affine import AffineSolver
-from vi_bench.sets.barrier import Region
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Breakdown, Unsupported
+from vi_bench.core.settings import Count, check_value
+from vi_bench.numerics import interior
+from vi_bench.numerics.affine_vi import AffineSolver
+from vi_bench.numerics.barrier import Region
+from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.outer_approximation import OuterApproximation, descend, surround
+from vi_bench.numerics.presolve import presolve, read_linear
+from vi_bench.numerics.programs import LinearProgram, Projection
 from vi_bench.sets.base import FeasibleSet, gap_at
-from vi_bench.sets.constraints import Constraints
-from vi_bench.sets.presolve import presolve, read_linear
-from vi_bench.sets.programs import LinearProgram, Projection
-from vi_bench.sets.tangents import Outline, descend, surround
 
 MAX_SNUG_ENTRIES = 70_000
 
@@ -31,16 +31,16 @@ class ConstrainedSet(FeasibleSet):
         self.n, self._given, self.center = inside.size, constraints, inside
         found = surround(constraints, inside) if constraints.curved and constraints.chart.dimension else None
         if found:
-            polytope, self.center, self._size = found
+            polytope, self.center, self.length_scale = found
             # Snug bounds make later gaps quicker and sharper, at the price of two linear programs a variable.
             snug = (
-                survey.linear_extent(polytope, self.center, 0.0)
+                interior.linear_extent(polytope, self.center, 0.0)
                 if polytope.A.size <= MAX_SNUG_ENTRIES
                 else None
             )
             box: Constraints | None = constraints.within((snug or polytope).lower, (snug or polytope).upper)
         else:
-            box = survey.linear_extent(constraints, inside, 1e4)
+            box = interior.linear_extent(constraints, inside, 1e4)
         # `_enclosed` is the same set with finite bounds, on which a bound from multipliers is finite.
         self.bounded, self._enclosed = box is not None, box or constraints
         self._settle(measure=not found)
@@ -48,14 +48,14 @@ class ConstrainedSet(FeasibleSet):
     def _settle(self, measure: bool) -> None:
         """Move `center` to the analytic centre, and if asked take the set's typical length from there."""
         radius = 1 + 1e-9 * norm(self.center)
-        near = self._constraints
+        near = self.constraints
         if not self.bounded:
             near = near.within(self.center - radius, self.center + radius)
         with suppress(Breakdown):  # A set too thin to centre keeps the interior point that it has.
-            region = Region(near, self.center, self._size)
+            region = Region(near, self.center, self.length_scale)
             self.center = region.center(1e-3)
             if measure and region.dimension:
-                self._size = float(
+                self.length_scale = float(
                     np.median([region.width(axis) for axis in np.eye(self.n)[near.chart.free]])
                 )
 
@@ -80,7 +80,7 @@ class ConstrainedSet(FeasibleSet):
             return self._newton_projection(x, self._affine.pull_inside(y)) if self._given.curved else y
         reach = 1.1 * norm(x - self.center)
         near = self._enclosed.within(x - reach, x + reach)
-        rough = descend(Outline(near), self.center, lambda y: y - x, EPS)
+        rough = descend(OuterApproximation(near), self.center, lambda y: y - x, EPS)
         with suppress(Breakdown):  # Cuts find half the digits, and Newton's method may now find the rest.
             return self._newton_projection(x, rough)
         return rough
@@ -103,30 +103,30 @@ class ConstrainedSet(FeasibleSet):
             y, shortfall = self._affine.minimize_linear(c)
         if shortfall <= np.abs(c) @ (1e-10 * (k.upper - k.lower) + 1e3 * EPS * np.abs(y)):
             return y, shortfall
-        outline = Outline(k)
+        outline = OuterApproximation(k)
         best = descend(outline, self.center, lambda _: c, 1e-13)
         outer = outline.polyhedron
-        optimum = LinearProgram(outer, best, 1e-3 * self._size).minimize(c)
+        optimum = LinearProgram(outer, best, 1e-3 * self.length_scale).minimize(c)
         assert optimum is not None, "the bounds are finite"
         distance = max(float(c @ (best - optimum.point)) + optimum.shortfall(c, outer), 0.0)
         return (y, shortfall) if shortfall < distance else (best, distance)
 
     @property
-    def _constraints(self) -> Constraints:
+    def constraints(self) -> Constraints:
         # Bounds keep a barrier steep where a curved constraint is flat.
         return self._enclosed if self._given.curved else self._given
 
     @cached_property
     def _program(self) -> LinearProgram:
-        return LinearProgram(self._given, self.center, self._size)
+        return LinearProgram(self._given, self.center, self.length_scale)
 
     @cached_property
     def _projection(self) -> Projection:
-        return Projection(self._given, self.center, self._size)
+        return Projection(self._given, self.center, self.length_scale)
 
     @cached_property
     def _affine(self) -> AffineSolver:
-        return AffineSolver(self._enclosed, self.center, self._size)
+        return AffineSolver(self._enclosed, self.center, self.length_scale)
 
     def __getstate__(self) -> dict[str, Any]:
         solvers = ("_program", "_projection", "_affine")
@@ -163,14 +163,14 @@ class ConvexSet(ConstrainedSet):
         upper: ArrayLike | None = None,
     ) -> None:
         n = check_value(n, Count, "n")
-        curved = survey.read_curved(constraints, n)
+        curved = interior.read_curved(constraints, n)
         linear, inside = presolve(read_linear(n, A, b, A_eq, b_eq, lower, upper))
         if not curved:
             super().__init__(linear, inside)
             return
         given = replace(linear, curved=curved)
         with np.errstate(all="ignore"):
-            inside = survey.find_interior(given, inside)
-            survey.check_shape(given, inside, 1.0)
+            inside = interior.find_interior(given, inside)
+            interior.check_shape(given, inside, 1.0)
             super().__init__(given, inside)
-            survey.check_shape(given, self.center, 2 * self._size)
+            interior.check_shape(given, self.center, 2 * self.length_scale)

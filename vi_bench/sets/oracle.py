@@ -6,9 +6,9 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import ArrayLike
 
-from vi_bench.arrays import EPS, Array, as_vector, norm
-from vi_bench.errors import Breakdown
-from vi_bench.options import Count, check_value
+from vi_bench.core.arrays import EPS, Array, as_vector, norm
+from vi_bench.core.errors import Breakdown
+from vi_bench.core.settings import Count, check_value
 from vi_bench.sets.base import LINEAR_MINIMIZATION, PROJECTION, FeasibleSet
 
 MAX_REMEMBERED_NUMBERS = 10_000_000
@@ -42,12 +42,12 @@ class OracleSet(FeasibleSet):
             self.center = self.project(np.zeros(self.n))
         else:
             self.center = self.minimize_linear(np.ones(self.n))
-        self._size = 1.0 if project is not None else 1e-3 * norm(self.center)
+        self.length_scale = 1.0 if project is not None else 1e-3 * norm(self.center)
 
     def minimize_linear(self, c: Array) -> Array:
-        return self._remember(self._probe(c))
+        return self._remember(self.support_point(c))
 
-    def _probe(self, c: Array) -> Array:
+    def support_point(self, c: Array) -> Array:
         if self._minimize is None:
             return super().minimize_linear(c)
         return as_vector(self._minimize(np.array(c)), "The result of minimize_linear", self.n)
@@ -64,10 +64,10 @@ class OracleSet(FeasibleSet):
                 del self._points[next(iter(self._points))]
         return point
 
-    def _quick_violation(self, x: Array) -> float:
-        return 0.0 if self._project is None else self._violation(x)
+    def quick_violation(self, x: Array) -> float:
+        return 0.0 if self._project is None else self.violation(x)
 
-    def _violation(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
         if self._project is not None:
             return norm(x - self.project(x))
         # Wolfe's method: approach x within the hull of known points, until it is reached or separated.
@@ -76,7 +76,7 @@ class OracleSet(FeasibleSet):
         for _ in range(50 * self.n + 200):
             weights = nearest_in_hull(points, x)
             offset = weights @ (points - x)
-            if norm(offset) <= 1e3 * EPS * extent or self._admits(x, norm(offset)):
+            if norm(offset) <= 1e3 * EPS * extent or self.admits(x, norm(offset)):
                 return 0.0
             farthest = self.minimize_linear(offset)
             if offset @ (farthest - x) > 0.5 * (offset @ offset):

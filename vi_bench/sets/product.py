@@ -7,9 +7,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from vi_bench.arrays import Array
+from vi_bench.core.arrays import Array
+from vi_bench.numerics.constraints import Constraints
 from vi_bench.sets.base import FeasibleSet
-from vi_bench.sets.constraints import Constraints
 
 
 class Product(FeasibleSet):
@@ -26,7 +26,7 @@ class Product(FeasibleSet):
         self.bounded = all(factor.bounded for factor in sets)
         self.center = np.concatenate([factor.center for factor in sets])
         self.provides = frozenset.intersection(*(factor.provides for factor in sets))
-        self._size = min(factor._size for factor in sets)
+        self.length_scale = min(factor.length_scale for factor in sets)
 
     def minimize_linear(self, c: Array) -> Array:
         return np.concatenate([factor.minimize_linear(c[part]) for factor, part in self._factors()])
@@ -47,15 +47,15 @@ class Product(FeasibleSet):
     def _factors(self) -> Iterator[tuple[FeasibleSet, slice]]:
         return zip(self.sets, self._parts, strict=True)
 
-    def _violation(self, x: Array) -> float:
-        return max(factor._violation(x[part]) for factor, part in self._factors())
+    def violation(self, x: Array) -> float:
+        return max(factor.violation(x[part]) for factor, part in self._factors())
 
-    def _quick_violation(self, x: Array) -> float:
-        return max(factor._quick_violation(x[part]) for factor, part in self._factors())
+    def quick_violation(self, x: Array) -> float:
+        return max(factor.quick_violation(x[part]) for factor, part in self._factors())
 
-    def _fresh(self) -> "Product":
-        return Product(*(factor._fresh() for factor in self.sets))
+    def fresh(self) -> "Product":
+        return Product(*(factor.fresh() for factor in self.sets))
 
     @cached_property
-    def _constraints(self) -> Constraints:
-        return Constraints.of_product([factor._constraints for factor in self.sets], self._parts)
+    def constraints(self) -> Constraints:
+        return Constraints.of_product([factor.constraints for factor in self.sets], self._parts)

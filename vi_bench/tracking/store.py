@@ -16,7 +16,7 @@ from urllib.request import url2pathname
 
 import numpy as np
 
-from vi_bench.errors import suggest
+from vi_bench.core.errors import suggest
 from vi_bench.tracking import record
 from vi_bench.tracking.backend import Backend, Experiment, first_line, hide_passwords
 from vi_bench.tracking.database import Database

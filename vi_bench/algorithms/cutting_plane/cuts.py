@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from vi_bench.algorithms.first_order import extragradient
+from vi_bench.algorithms.projection.first_order import extragradient
 from vi_bench.algorithms.steps import Operator, inverse_slope
-from vi_bench.arrays import EPS, Array, as_vector, norm
+from vi_bench.core.arrays import EPS, Array, as_vector, norm
 
 Gamma = Callable[[Array, Array], Array]
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.polytopes import check_radius
+from vi_bench.algorithms.journal import journal_of
 from vi_bench.algorithms.steps import Iterates, Operator
-from vi_bench.arrays import Array
-from vi_bench.journal import journal_of
-from vi_bench.options import Fraction, Positive
+from vi_bench.core.arrays import Array
+from vi_bench.core.settings import Fraction, Positive
+from vi_bench.numerics.barrier import Region
 from vi_bench.sets import FeasibleSet
-from vi_bench.sets.barrier import Region
 
 NEAR_THE_BOX = 0.6
 BOX_GROWTH = 4.0
@@ -44,7 +44,9 @@ def accpm_quasi(
     gamma: Gamma | None = None,
 ) -> Iterates:
     """Deep cuts from a line search, on X itself."""
-    return _cut_set(F, X, x0, SearchedCut(X._size, True, beta, alpha, rho, gamma), eta, drop_cuts, average)
+    return _cut_set(
+        F, X, x0, SearchedCut(X.length_scale, True, beta, alpha, rho, gamma), eta, drop_cuts, average
+    )
 
 
 def _cut_set(
@@ -97,7 +99,7 @@ class _Interior:
         self._X = X
 
     def project(self, x: Array) -> Array:
-        return self._X._constraints.clip_strictly(self._X.project(x))
+        return self._X.constraints.clip_strictly(self._X.project(x))
 
 
 class _GrowingBox:
@@ -105,13 +107,13 @@ class _GrowingBox:
 
     def __init__(self, X: FeasibleSet, x0: Array) -> None:
         self._X, self._x0 = X, x0
-        self._radius = max(2 * X._size, 1e-6 * np.abs(x0).max())
+        self._radius = max(2 * X.length_scale, 1e-6 * np.abs(x0).max())
         domain = X if X.bounded else X.truncated(self._radius, x0)
-        self.region = Region(domain._constraints, domain.center, domain._size)
+        self.region = Region(domain.constraints, domain.center, domain.length_scale)
 
     def is_near(self, x: Array) -> bool:
         return not self._X.bounded and np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius
 
     def grow(self) -> None:
         self._radius = check_radius(BOX_GROWTH * self._radius, self._x0)
-        self.region.widen(self._X._constraints.within(self._x0 - self._radius, self._x0 + self._radius))
+        self.region.widen(self._X.constraints.within(self._x0 - self._radius, self._x0 + self._radius))

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from vi_bench.algorithms.cutting_plane.polytopes import Polytopes
-from vi_bench.arrays import Array
-from vi_bench.errors import Breakdown, Unsupported
+from vi_bench.core.arrays import Array
+from vi_bench.core.errors import Breakdown, Unsupported
+from vi_bench.numerics.barrier import Region
+from vi_bench.numerics.constraints import Constraints, Curved
+from vi_bench.numerics.programs import Projection
 from vi_bench.sets import FeasibleSet
-from vi_bench.sets.barrier import Region
 from vi_bench.sets.base import CONSTRAINTS
-from vi_bench.sets.constraints import Constraints, Curved
-from vi_bench.sets.programs import Projection
 
 MAX_DIMENSION = 5
 MAX_COLUMNS = 40_000
@@ -26,7 +26,7 @@ class Grid(Polytopes):
     def __init__(self, X: FeasibleSet, x0: Array) -> None:
         if CONSTRAINTS not in X.provides:
             raise Unsupported(f"the grid needs a set that is given by constraints. {INSTEAD}")
-        self._chart = X._constraints.chart
+        self._chart = X.constraints.chart
         if not 0 < self._chart.dimension <= MAX_DIMENSION:
             limit = f"{MAX_DIMENSION} dimensions, and X has {self._chart.dimension}"
             raise Unsupported(f"the grid's size limit is {limit}. {INSTEAD}")
@@ -81,7 +81,7 @@ class Grid(Polytopes):
         feet = low[:-1] + np.array(list(np.ndindex(*shape.astype(int))))
         steps = self._steps
         first, last = _spans(
-            self.domain._constraints, self._origin + feet @ steps[:-1], steps[-1], low[-1], high[-1]
+            self.domain.constraints, self._origin + feet @ steps[:-1], steps[-1], low[-1], high[-1]
         )
         first, last, feet = (a.reshape((*shape.astype(int), *a.shape[1:])) for a in (first, last, feet))
         # X is convex, so a cell is inside it if all its corners are.
@@ -97,12 +97,12 @@ class Grid(Polytopes):
         A = np.zeros((len(facets), self._X.n))
         A[:, self._chart.free] = facets[:, :-1] / self._cell
         lengths = np.linalg.norm(A, axis=1)
-        c, middle = self._X._constraints, self._vertices.mean(axis=0)
+        c, middle = self._X.constraints, self._vertices.mean(axis=0)
         rows = A / lengths[:, None], (A @ self._origin - facets[:, -1]) / lengths
         fixed = c.lower == c.upper
         bounds = np.where(fixed, c.lower, -np.inf), np.where(fixed, c.upper, np.inf)
         polytope = Constraints(*bounds, *rows, c.A_eq, c.b_eq)
-        self._projection = Projection(polytope, middle, self._X._size)
+        self._projection = Projection(polytope, middle, self._X.length_scale)
         self.region = Region(polytope, middle if inside is None else inside)
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.grid import Grid
 from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
+from vi_bench.algorithms.journal import journal_of
 from vi_bench.algorithms.steps import Iterates, Operator
-from vi_bench.arrays import Array
-from vi_bench.errors import Breakdown
-from vi_bench.journal import journal_of
-from vi_bench.options import Fraction, Positive
+from vi_bench.core.arrays import Array
+from vi_bench.core.errors import Breakdown
+from vi_bench.core.settings import Fraction, Positive
 from vi_bench.sets.base import CONSTRAINTS, FeasibleSet
 
 Sequence = Literal["adaptive", "grid"]
@@ -69,7 +69,7 @@ def _loop(
 def _first_polytope(X: FeasibleSet, x0: Array, polytopes: Sequence) -> Polytopes:
     if polytopes == "grid":
         return Grid(X, x0)
-    is_polyhedron = CONSTRAINTS in X.provides and not X._constraints.curved
+    is_polyhedron = CONSTRAINTS in X.provides and not X.constraints.curved
     return Polyhedral(X, x0) if is_polyhedron else Hulls(X, x0)
 
 
@@ -125,7 +125,7 @@ def _with_central_cuts(name: str, summary: str) -> Callable[..., Iterates]:
         keep_cuts: bool = False,
         deep_cuts: bool = False,
     ) -> Iterates:
-        rule: CutRule = SearchedCut(X._size, deep=True) if deep_cuts else central_cut
+        rule: CutRule = SearchedCut(X.length_scale, deep=True) if deep_cuts else central_cut
         return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
 
     return _named(algorithm, name, summary)
@@ -147,7 +147,7 @@ def _with_line_search(name: str, summary: str) -> Callable[..., Iterates]:
         rho: Fraction = 0.5,
         gamma: Gamma | None = None,
     ) -> Iterates:
-        rule = SearchedCut(X._size, deep_cuts, beta, alpha, rho, gamma)
+        rule = SearchedCut(X.length_scale, deep_cuts, beta, alpha, rho, gamma)
         return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
 
     return _named(algorithm, name, summary)

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from vi_bench.algorithms.cutting_plane.cuts import Cut
-from vi_bench.arrays import Array, norm
-from vi_bench.errors import Diverged
-from vi_bench.journal import journal_of
+from vi_bench.algorithms.journal import journal_of
+from vi_bench.core.arrays import Array, norm
+from vi_bench.core.errors import Diverged
+from vi_bench.numerics.barrier import Region
 from vi_bench.sets import FeasibleSet, Simplex
-from vi_bench.sets.barrier import Region
 from vi_bench.sets.base import CONSTRAINTS
 from vi_bench.sets.oracle import nearest_in_hull
 
@@ -84,21 +84,21 @@ class Polyhedral(Polytopes):
     def __init__(self, X: FeasibleSet, x0: Array) -> None:
         super().__init__(X, x0)
         self.can_grow = not X.bounded
-        self.region = Region(self.domain._constraints, self.domain.center)
+        self.region = Region(self.domain.constraints, self.domain.center)
 
     def gap(self, x: Array, f: Array) -> float:
         return self.domain.gap(x, f)
 
     def project(self, x: Array) -> Array:
-        return self.domain._constraints.clip_strictly(self.domain.project(x))
+        return self.domain.constraints.clip_strictly(self.domain.project(x))
 
     def grow(self, x: Array, f: Array, keep_cuts: bool) -> None:
         if self.can_grow:
             self._widen()
         if keep_cuts:
-            self.region.widen(self.domain._constraints)
+            self.region.widen(self.domain.constraints)
         else:
-            self.region = Region(self.domain._constraints, self.domain.center)
+            self.region = Region(self.domain.constraints, self.domain.center)
 
     def outline(self) -> dict[str, Array]:
         if self._X.bounded:
@@ -146,7 +146,7 @@ class Hulls(Polytopes):
 
     def _point(self, weights: Array) -> Array:
         x = self._x0 + weights @ self._offsets
-        return self._X._constraints.clip_strictly(x) if CONSTRAINTS in self._X.provides else x
+        return self._X.constraints.clip_strictly(x) if CONSTRAINTS in self._X.provides else x
 
     def _pull_back(self, normal: Array) -> Array:
         return self._offsets @ normal
@@ -166,4 +166,4 @@ class Hulls(Polytopes):
 
 
 def _simplex_region(weights: Array) -> Region:
-    return Region(Simplex(weights.size)._constraints, weights)
+    return Region(Simplex(weights.size).constraints, weights)

@@ -1,0 +1,55 @@
+"""The ellipsoid method, in the affine hull of X."""
+
+import math
+
+import numpy as np
+
+from vi_bench.algorithms.journal import journal_of
+from vi_bench.algorithms.steps import Iterates, Operator
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.constraints import Constraints
+from vi_bench.sets import FeasibleSet
+
+
+def ellipsoid(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
+    """Central cuts along F inside X, and deep cuts along a violated constraint outside."""
+    constraints, counts = X.constraints, journal_of(X).counts
+    basis = constraints.chart.basis
+    d = basis.shape[1]
+    low, high = (
+        np.array([axis @ (X.minimize_linear(sign * axis) - X.center) for axis in basis.T]) for sign in (1, -1)
+    )
+    # The ellipsoid is x + axes u for |u| <= 1. The first is the smallest round the bounding box.
+    x, axes = X.center + basis @ (low + high) / 2, basis * (high - low) / 2 * math.sqrt(d)
+    while True:
+        normal, depth = _violated(constraints, x)
+        if normal is None:
+            yield x
+            normal = F(x)
+        direction = normal @ axes
+        width = norm(direction)
+        if not (depth < width and np.abs(axes).max() > EPS * np.abs(x).max()):
+            raise Breakdown("the ellipsoid is too thin to cut")
+        direction, share = direction / width, depth / width
+        reach = axes @ direction
+        along = d * (1 - share) / (d + 1)
+        across = d * math.sqrt((1 - share**2) / (d * d - 1)) if d > 1 else 1.0
+        x = x - (1 + d * share) / (d + 1) * reach
+        axes = across * axes + np.outer((along - across) * reach, direction)
+        counts["cuts"] += 1
+
+
+def _violated(c: Constraints, x: Array) -> tuple[Array | None, float]:
+    """The normal of an inequality that x does not satisfy strictly, and by how much."""
+    moving = c.lower < c.upper
+    excess = np.concatenate([np.where(moving, np.maximum(c.lower - x, x - c.upper), -1.0), c.A @ x - c.b])
+    worst = int(excess.argmax())
+    if excess[worst] >= 0:
+        if worst >= x.size:
+            return c.A[worst - x.size], excess[worst]
+        return np.eye(1, x.size, worst)[0] * (1 if x[worst] >= c.upper[worst] else -1), excess[worst]
+    for constraint in c.curved:
+        if not (value := constraint.value(x)) <= 0:
+            return constraint.gradient(x), value
+    return None, 0.0

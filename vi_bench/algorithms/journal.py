@@ -1,0 +1,87 @@
+"""What a method reports of its inner work: counts, and in two dimensions enough to draw it."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vi_bench.core.arrays import Array
+from vi_bench.sets import FeasibleSet
+
+COUNTS = ("projections", "linear_minimizations", "cuts", "newton_steps", "polytopes")
+COLUMNS = {"cuts": 5, "centers": 3, "vertices": 3, "grid": 5}
+DRAWN_POLYTOPES = 12
+DRAWN_PER_POLYTOPE = 40
+DRAWN_VERTICES = 600
+
+
+class Journal:
+    def __init__(self, drawn: bool = False) -> None:
+        self.counts = dict.fromkeys(COUNTS, 0)
+        self._drawn = drawn
+        self._rows: dict[str, list[Array]] = {kind: [] for kind in COLUMNS}
+        self._centers_here = 0
+
+    @property
+    def drawing_now(self) -> bool:
+        return (
+            self._drawn
+            and self.counts["polytopes"] <= DRAWN_POLYTOPES
+            and self._centers_here <= DRAWN_PER_POLYTOPE
+        )
+
+    def polytope(self, outline: Callable[[], dict[str, Array]]) -> None:
+        """The method enters its next polytope. `outline` gives its "vertices" and "grid", as rows."""
+        self.counts["polytopes"] += 1
+        self._centers_here = 0
+        if self.drawing_now:
+            for kind, rows in outline().items():
+                for row in rows[:: len(rows) // DRAWN_VERTICES + 1]:
+                    self._draw(kind, row)
+
+    def center(self, x: Array, newton_steps: int) -> None:
+        self.counts["newton_steps"] += newton_steps
+        self._centers_here += 1
+        self._draw("centers", x)
+
+    def cut(self, point: Array, normal: Array) -> None:
+        """The method keeps the y with normal'(y - point) <= 0."""
+        self.counts["cuts"] += 1
+        self._draw("cuts", point, normal)
+
+    def drawing(self) -> dict[str, Array]:
+        if not self._rows["centers"]:
+            return {}
+        return {kind: np.reshape(self._rows[kind], (-1, width)) for kind, width in COLUMNS.items()}
+
+    def _draw(self, kind: str, *parts: Array) -> None:
+        if self.drawing_now:
+            self._rows[kind].append(np.concatenate([[max(self.counts["polytopes"], 1)], *parts]))
+
+
+def journal_of(X: FeasibleSet) -> Journal:
+    """The journal of the run that X was handed to. Outside a run, one that nobody reads."""
+    return getattr(X, "_journal", None) or Journal()
+
+
+def counted(X: FeasibleSet, journal: Journal) -> FeasibleSet:
+    """A copy of X, of the same class, that counts its projections and linear minimisations."""
+
+    def counting(operation: Callable[..., Any], name: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            journal.counts[name] += 1
+            return operation(*arguments)
+
+        return call
+
+    twin = copy.copy(X)
+    vars(twin).update(
+        _journal=journal,
+        project=counting(X.project, "projections"),
+        residual=counting(X.residual, "projections"),
+        minimize_linear=counting(X.minimize_linear, "linear_minimizations"),
+        gap=counting(X.gap, "linear_minimizations"),
+        truncated=lambda *arguments, **named: counted(X.truncated(*arguments, **named), journal),
+    )
+    return twin

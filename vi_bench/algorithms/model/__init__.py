@@ -1,0 +1,1 @@
+"""Methods that step to the solution of an affine model of F."""

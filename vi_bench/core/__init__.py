@@ -1,0 +1,1 @@
+"""Arrays, errors, typed settings and the tolerances that several packages share."""

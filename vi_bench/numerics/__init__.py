@@ -1,0 +1,1 @@
+"""LP, QP, complementarity and analytic centres: matrices in, arrays out."""

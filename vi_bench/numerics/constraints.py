@@ -1,0 +1,198 @@
+"""A set as bounds, linear rows, equalities and curved constraints, and coordinates on its affine hull."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from vi_bench.core.arrays import Array, norm
+
+
+@dataclass(frozen=True)
+class Curved:
+    """The constraint value(x) <= 0. A quadratic one gives its constant Hessian."""
+
+    value: Callable[[Array], float]
+    gradient: Callable[[Array], Array]
+    hessian: Array | None = None
+
+    def embedded(self, part: slice, n: int) -> "Curved":
+        """The same constraint on `x[part]` of a vector of n entries."""
+        padding = (part.start, n - part.stop)
+        return Curved(
+            lambda x: self.value(x[part]),
+            lambda x: np.pad(self.gradient(x[part]), padding),
+            None if self.hessian is None else np.pad(self.hessian, padding),
+        )
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """lower <= x <= upper, A x <= b, A_eq x = b_eq and the curved constraints. Rows have unit length."""
+
+    lower: Array
+    upper: Array
+    A: Array
+    b: Array
+    A_eq: Array
+    b_eq: Array
+    curved: tuple[Curved, ...] = ()
+
+    @classmethod
+    def of_bounds(cls, lower: Array, upper: Array, curved: tuple[Curved, ...] = ()) -> "Constraints":
+        no_rows = np.zeros((0, lower.size))
+        return cls(lower, upper, no_rows, np.zeros(0), no_rows, np.zeros(0), curved)
+
+    @classmethod
+    def of_product(cls, factors: Sequence["Constraints"], parts: Sequence[slice]) -> "Constraints":
+        n = parts[-1].stop
+        return cls(
+            np.concatenate([factor.lower for factor in factors]),
+            np.concatenate([factor.upper for factor in factors]),
+            scipy.linalg.block_diag(*(factor.A for factor in factors)),
+            np.concatenate([factor.b for factor in factors]),
+            scipy.linalg.block_diag(*(factor.A_eq for factor in factors)),
+            np.concatenate([factor.b_eq for factor in factors]),
+            tuple(g.embedded(part, n) for f, part in zip(factors, parts, strict=True) for g in f.curved),
+        )
+
+    def within(self, lower: Array, upper: Array) -> "Constraints":
+        return replace(self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper))
+
+    @cached_property
+    def chart(self) -> "Chart":
+        return Chart(self)
+
+    def violation(self, x: Array) -> float:
+        """The largest distance from x to one constraint, to first order for the curved ones."""
+        excess = [0.0, (self.lower - x).max(), (x - self.upper).max()]
+        if self.b.size:
+            excess.append((self.A @ x - self.b).max())
+        if self.b_eq.size:
+            excess.append(np.abs(self.A_eq @ x - self.b_eq).max())
+        for constraint in self.curved:
+            value = constraint.value(self.clip(x))
+            if not value <= 0:
+                slope = norm(constraint.gradient(self.clip(x))) if np.isfinite(value) else 0.0
+                excess.append(value / slope if 0 < slope < np.inf else np.inf)
+        return float(max(excess))
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    @cached_property
+    def _open_bounds(self) -> tuple[Array, Array]:
+        return np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)
+
+    def clip_strictly(self, x: Array) -> Array:
+        """x moved off the bounds by one unit of rounding, since some operators are undefined on them."""
+        return np.minimum(np.maximum(x, self._open_bounds[0]), self._open_bounds[1])
+
+    def nudged(self, x: Array, i: int, length: float) -> Array:
+        """x with entry i moved away from its nearer bound, beyond which a function may be undefined."""
+        room = max(self.upper[i] - x[i], self.lower[i] - x[i], key=abs)
+        moved = x.copy()
+        moved[i] += np.copysign(min(length, abs(room) / 2), room)
+        return moved
+
+    def satisfies_curved(self, x: Array) -> bool:
+        return all(constraint.value(x) <= 0 for constraint in self.curved)
+
+
+class Chart:
+    """Coordinates on the affine hull: the `free` variables, which determine the `basic` ones.
+
+    Keeping original variables as coordinates keeps their bounds a diagonal term in every Hessian.
+    """
+
+    def __init__(self, constraints: Constraints) -> None:
+        c = constraints
+        self.n = c.lower.size
+        moving = np.flatnonzero(c.lower < c.upper)
+        self.free, self.basic, self._coupling = moving, moving[:0], np.zeros((0, moving.size))
+        if c.b_eq.size and moving.size:
+            # Reversed, so that ties eliminate the last variable.
+            _, triangle, order = scipy.linalg.qr(c.A_eq[:, moving[::-1]], mode="economic", pivoting=True)
+            rank = int(np.sum(np.abs(np.diag(triangle)) > 1e-11))
+            self.basic, self.free = np.split(moving[::-1][order], [rank])
+            self._coupling = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:])
+        self.dimension = self.free.size
+        self._trivial = self.dimension == self.n
+        self._lower, self._upper = c.lower[self.free], c.upper[self.free]
+
+        selector = np.eye(self.n)[self.basic]
+        limits = np.concatenate([c.b, -c.lower[self.basic], c.upper[self.basic]])
+        self._rows = np.vstack([c.A, -selector, selector])[np.isfinite(limits)]
+        self._limits = limits[np.isfinite(limits)]
+        self.rows = self.reduce(self._rows)
+
+    def reduce(self, normals: Array) -> Array:
+        """Linear forms (along the last axis) in the chart's coordinates."""
+        if self._trivial:
+            return normals
+        return normals[..., self.free] + normals[..., self.basic] @ self._coupling
+
+    def reduce_matrix(self, matrix: Array) -> Array:
+        return self.reduce(self.reduce(matrix).T).T
+
+    def expand(self, step: Array) -> Array:
+        """A step in the chart's coordinates as a step in x."""
+        if self._trivial:
+            return step
+        full = np.zeros(self.n)
+        full[self.free], full[self.basic] = step, self._coupling @ step
+        return full
+
+    def slacks(self, x: Array) -> Array:
+        """Slacks of the lower bounds, the upper bounds and `rows`, in that order; inf for no bound."""
+        return np.concatenate(
+            [x[self.free] - self._lower, self._upper - x[self.free], self._limits - self._rows @ x]
+        )
+
+    def rates(self, step: Array) -> Array:
+        """How fast each of `slacks` falls along a step in the chart."""
+        return np.concatenate([-step, step, self.rows @ step])
+
+    @cached_property
+    def basis(self) -> Array:
+        """Orthonormal columns that span the directions of the affine hull."""
+        identity = np.eye(self.n)
+        return identity if self._trivial else np.linalg.qr(self.reduce(identity))[0]
+
+
+class Curvature:
+    """Hessians of the curved constraints in the chart, by differences of gradients, kept while they fit."""
+
+    def __init__(self, constraints: Constraints, length: float) -> None:
+        self._constraints, self._length = constraints, length
+        self._known: dict[int, tuple[Array, Array, Array, Array]] = {}
+
+    def hessian(self, index: int, x: Array, gradient: Array) -> Array:
+        constraint = self._constraints.curved[index]
+        if index in self._known:
+            there, gradient_there, full, reduced = self._known[index]
+            if constraint.hessian is not None:
+                return reduced
+            change = gradient - gradient_there
+            if norm(change - full @ (x - there)) <= 0.01 * norm(change) + 1e-13 * norm(gradient):
+                return reduced
+        full = (
+            self._differences(constraint, x, gradient) if constraint.hessian is None else constraint.hessian
+        )
+        reduced = self._constraints.chart.reduce_matrix(full)
+        if constraint.hessian is None:
+            values, vectors = np.linalg.eigh(reduced)
+            # What lies below the error of the differences is noise, and may be negative.
+            reduced = (vectors * np.where(values > 1e-9 * values.max(initial=0), values, 0)) @ vectors.T
+        self._known[index] = (x.copy(), gradient, full, reduced)
+        return reduced
+
+    def _differences(self, constraint: Curved, x: Array, gradient: Array) -> Array:
+        c = self._constraints
+        columns = np.zeros((x.size, x.size))
+        for i in np.flatnonzero(c.lower < c.upper):
+            moved = c.nudged(x, int(i), 1e-6 * self._length + 1e-8 * abs(x[i]))
+            columns[i] = (constraint.gradient(moved) - gradient) / (moved[i] - x[i])
+        return np.nan_to_num((columns + columns.T) / 2, posinf=0, neginf=0)

@@ -1,0 +1,203 @@
+"""Generated families with a planted solution x*, built on G(x) = M(x - x*) + f.
+
+The settings are described in docs/problems.md.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from vi_bench import sets
+from vi_bench.core.settings import Range, checked
+from vi_bench.problems.families import sites
+from vi_bench.problems.families.planted import Plant, ripple, skew_part, streams, symmetric_part, times, wave
+from vi_bench.problems.families.sites import Site, Units
+from vi_bench.problems.problem import Operator, Problem
+
+Dimension = Annotated[int, Range(1, 2000)]
+Seed = Annotated[int, Range(0)]
+Condition = Annotated[float, Range(1, 1e12)]
+Weight = Annotated[float, Range(0, 1e12)]
+Factor = Annotated[float, Range(1e-12, 1e12)]
+Shift = Annotated[float, Range(-1e12, 1e12)]
+Location = Literal["boundary", "interior"]
+BoundedSet = Literal["box", "ball", "ellipsoid", "simplex", "polytope"]
+UnboundedSet = Literal["reals", "orthant", "polyhedron", "paraboloid"]
+
+
+@checked
+def strongly_monotone(
+    n: Dimension = 10,
+    seed: Seed = 0,
+    *,
+    set: BoundedSet = "box",
+    condition: Condition = 4.0,
+    skew: Weight = 0.5,
+    nonlinear: Weight = 0.0,
+    kinks: Weight = 0.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """G itself."""
+    set_rng, rng = streams(seed)
+    plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
+    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    return plant.problem(G)
+
+
+@checked
+def pseudomonotone_plus(
+    n: Dimension = 10,
+    seed: Seed = 0,
+    *,
+    set: BoundedSet = "box",
+    condition: Condition = 4.0,
+    skew: Weight = 0.5,
+    nonlinear: Weight = 0.0,
+    kinks: Weight = 0.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """The G of `strongly_monotone` times a positive factor that breaks monotonicity."""
+    set_rng, rng = streams(seed)
+    plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
+    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    return plant.problem(times(ripple, plant, G))
+
+
+@checked
+def quasimonotone(
+    n: Dimension = 10,
+    seed: Seed = 0,
+    *,
+    set: BoundedSet = "box",
+    condition: Condition = 4.0,
+    skew: Weight = 0.5,
+    nonlinear: Weight = 0.0,
+    kinks: Weight = 0.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """G times a factor that vanishes on a far cap of X. The cap solves the VI too, but not its dual."""
+    set_rng, rng = streams(seed)
+    plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
+    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    X, progress = plant.site.X, plant.progress()
+    fade_from = max(1.0, progress(X.center))
+    fade_over = 0.75 * (progress(X.minimize_linear(-plant.axis)) - fade_from)
+
+    def fading_ripple(s: float) -> float:
+        return ripple(s) * min(1.0, max(0.0, 1 - (s - fade_from) / fade_over))
+
+    return plant.problem(times(fading_ripple, plant, G))
+
+
+@checked
+def unbounded(
+    n: Dimension = 10,
+    seed: Seed = 0,
+    *,
+    set: UnboundedSet = "reals",
+    distance: Annotated[float, Range(1e-3, 1e9)] = 10.0,
+    modulated: bool = False,
+    condition: Condition = 4.0,
+    skew: Weight = 0.5,
+    nonlinear: Weight = 0.0,
+    kinks: Weight = 0.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """G on an unbounded set, x* at `distance` from the start; if `modulated`, times a positive factor."""
+    set_rng, rng = streams(seed)
+    units = Units(stretch, shift)
+    plant = Plant(sites.UNBOUNDED[set](set_rng, n, location == "boundary", units, distance), units, scale)
+    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    return plant.problem(times(ripple, plant, G) if modulated else G)
+
+
+@checked
+def monotone(
+    n: Annotated[int, Range(2, 2000)] = 10,
+    seed: Seed = 0,
+    *,
+    set: BoundedSet = "box",
+    condition: Condition = 4.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """A bilinear zero-sum game in which each player has half the variables; on simplices, a matrix game."""
+    set_rng, rng = streams(seed)
+    units, k = Units(stretch, shift), n // 2
+    first, second = (sites.BOUNDED[set](set_rng, size, location == "boundary", units) for size in (k, n - k))
+    site = Site(
+        sets.Product(first.X, second.X),
+        np.r_[first.solution, second.solution],
+        np.r_[first.f, second.f],
+        np.r_[first.anchor, second.anchor],
+    )
+    M = np.zeros((n, n))
+    M[:k, k:] = (sites.rotation(rng, k) * np.geomspace(1.0, condition, k)) @ sites.rotation(rng, n - k)[:k]
+    plant = Plant(site, units, scale)
+    return plant.problem(plant.operator(rng, M - M.T))
+
+
+@checked
+def minty(
+    n: Dimension = 10,
+    seed: Seed = 0,
+    *,
+    set: BoundedSet = "box",
+    condition: Condition = 1.0,
+    skew: Weight = 4.0,
+    nonlinear: Weight = 0.0,
+    kinks: Weight = 0.0,
+    location: Location = "boundary",
+    scale: Factor = 1.0,
+    stretch: Factor = 1.0,
+    shift: Shift = 0.0,
+) -> Problem:
+    """G with a skew part that oscillates in sign. x* is a dual solution, and F is not quasimonotone."""
+    set_rng, rng = streams(seed)
+    plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
+    G = _strongly_monotone(rng, plant, condition, 0.0, nonlinear, kinks)
+    S, solution = plant.slope * skew_part(rng, n, skew), plant.solution
+    spin = times(wave, plant, lambda x: S @ (x - solution))
+    return plant.problem(lambda x: G(x) + spin(x))
+
+
+@checked
+def random_affine(
+    n: Annotated[int, Range(1, 500)] = 10, seed: Seed = 0, *, set: Literal["box", "ball"] = "box"
+) -> Problem:
+    """An easy affine map with nothing planted, in a form that is quick to restate for another package."""
+    rng = np.random.default_rng(seed)
+    A, B = rng.normal(size=(2, n, n)) / np.sqrt(n)
+    M, q = np.eye(n) + A @ A.T + B - B.T, 2 * rng.normal(size=n)
+    X = sets.Box(np.zeros(n), np.ones(n)) if set == "box" else sets.Ball(np.zeros(n), 1.0)
+    # The modulus is at least 1, so each step of this length shrinks the distance by exp(-step / 2).
+    solution, step = X.center, float(np.linalg.norm(M, 2)) ** -2
+    for _ in range(round(70 / step)):
+        solution = X.project(solution - step * (M @ solution + q))
+    return Problem(lambda x: M @ x + q, X, solution)
+
+
+def _plant(rng: Generator, n: int, set: str, location: str, scale: float, units: Units) -> Plant:
+    return Plant(sites.BOUNDED[set](rng, n, location == "boundary", units), units, scale)
+
+
+def _strongly_monotone(
+    rng: Generator, plant: Plant, condition: float, skew: float, nonlinear: float, kinks: float
+) -> Operator:
+    n = plant.site.X.n
+    return plant.operator(rng, symmetric_part(rng, n, condition) + skew_part(rng, n, skew), nonlinear, kinks)

@@ -1,0 +1,1 @@
+"""Running cells, in local worker processes or on a Dask cluster."""

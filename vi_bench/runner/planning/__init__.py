@@ -1,0 +1,1 @@
+"""From configs and overrides to the cells of a sweep."""

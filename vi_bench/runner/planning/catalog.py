@@ -1,0 +1,144 @@
+"""Finding configs and experiments, ours and the user's, and composing them with Hydra."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from vi_bench.core.errors import suggest
+from vi_bench.runner.planning.yamlfile import plain, read_yaml, shown
+from vi_bench.runner.plugins import PACKAGE
+
+GROUPS = ("problem", "algorithm", "execution")
+SUFFIXES = (".yaml", ".yml")
+
+# A wheel holds conf/ and experiments/ inside the package, and a checkout holds them beside it.
+SHIPPED = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent
+
+
+def config_files(group: str) -> dict[str, Path]:
+    """The choices of a group by name: ours, then those in the user's ./conf."""
+    return _files(f"conf/{group}")
+
+
+def experiment_files() -> dict[str, Path]:
+    return _files("experiments")
+
+
+def find_config(group: str, name: str) -> Path:
+    known = config_files(group)
+    if name not in known:
+        hint = suggest(name, known) or f" Your own goes in conf/{group}/{name}.yaml."
+        raise ValueError(f"There is no {group} {name!r}.{hint} 'vi-bench list' shows what there is.")
+    if re.search(r"[^\w .+-]", name):
+        raise ValueError(f"Rename {shown(known[name])}: a name may have letters, digits, spaces and _ . + -")
+    _refuse_clash(f"conf/{group}", name)
+    return known[name]
+
+
+def find_experiment(name: str) -> Path:
+    """An experiment by its path or by its name."""
+    path = Path(name).expanduser()
+    known = experiment_files()
+    if name in known:
+        _refuse_clash("experiments", name)
+        return known[name]
+    for candidate in (path, *(Path(f"{path}{suffix}") for suffix in SUFFIXES)):
+        if candidate.is_file():
+            return candidate
+    if path.suffix in SUFFIXES or len(path.parts) > 1:
+        raise ValueError(f"There is no experiment file {name}.{suggest(path.stem, known)}")
+    for group in GROUPS:
+        if name in config_files(group):
+            raise ValueError(f"There is no experiment {name!r}. Did you mean {group}={name}?")
+    listing = f" There are: {', '.join(known)}." if known else ""
+    raise ValueError(f"There is no experiment {name!r}.{suggest(name, known)}{listing}")
+
+
+def default_choices() -> dict[str, str]:
+    entries = read_yaml(SHIPPED / "conf" / "config.yaml")["defaults"]
+    return {group: name for entry in entries if isinstance(entry, dict) for group, name in entry.items()}
+
+
+def compose(choices: Iterable[tuple[str, str]]) -> tuple[dict[str, Any], dict[tuple[str, str], Any]]:
+    """The root config and the config of each (group, name), with interpolations left as they are.
+
+    Hydra takes a tenth of a second to compose, so one call mounts all the choices side by side.
+    """
+    import hydra
+    from hydra.core.config_store import ConfigStore
+    from hydra.errors import HydraException
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    mounts = {choice: f"choice{number}" for number, choice in enumerate(dict.fromkeys(choices))}
+    overrides = [f"~{group}" for group in GROUPS]
+    overrides += [f"+{group}@{mount}='{name}'" for (group, name), mount in mounts.items()]
+    registry = ConfigStore.instance()
+    own = _own_configs(mounts)
+    try:
+        # Hydra reads only UTF-8, so users' files reach it already parsed.
+        for (group, name), content in own.items():
+            registry.store(f"{name}.yaml", content, group)
+        with hydra.initialize_config_dir(str(SHIPPED / "conf"), version_base="1.3"):
+            root: Any = OmegaConf.to_container(hydra.compose("config", overrides))
+    except (HydraException, OmegaConfBaseException) as error:
+        files = ", ".join(shown(find_config(*choice)) for choice in own) or "the configs"
+        raise ValueError(f"Hydra cannot compose {files}: {str(error).splitlines()[0]}") from None
+    finally:
+        for group in GROUPS:
+            registry.repo.pop(group, None)
+    return root, {choice: root.pop(mount, {}) for choice, mount in mounts.items()}
+
+
+def _own_configs(choices: Iterable[tuple[str, str]]) -> dict[tuple[str, str], dict[str, Any]]:
+    """The user's files among `choices`, and those that their `defaults` lists build on."""
+    own: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def visit(group: str, name: str, chain: tuple[str, ...]) -> None:
+        path = find_config(group, name)
+        if path.parent == SHIPPED / "conf" / group:
+            return
+        content = read_yaml(path)
+        own[group, name] = config = plain(content)
+        if "defaults" not in config:
+            return
+        bases = config["defaults"] if isinstance(config["defaults"], list) else [config["defaults"]]
+        try:
+            for base in bases:
+                if base in (*chain, name):
+                    raise ValueError(f"{base!r} builds on itself.")
+                if base != "_self_":
+                    visit(group, str(base), (*chain, name))
+        except ValueError as error:
+            raise ValueError(f"{content.origin['defaults']}: {error}") from None
+        config["defaults"] = bases if "_self_" in bases else [*bases, "_self_"]
+
+    for group, name in choices:
+        visit(group, name, ())
+    return own
+
+
+def _in_folder(folder: Path) -> dict[str, Path]:
+    paths = sorted(folder.glob("[!.]*"), reverse=True)
+    return dict(sorted({path.stem: path for path in paths if path.suffix in SUFFIXES}.items()))
+
+
+def _files(folder: str) -> dict[str, Path]:
+    ours = _in_folder(SHIPPED / folder)
+    return ours | {name: path for name, path in _in_folder(Path.cwd() / folder).items() if name not in ours}
+
+
+def clashes(folder: str) -> dict[str, Path]:
+    """The user's files that have the name of one of ours, but other content."""
+    ours, theirs = _in_folder(SHIPPED / folder), _in_folder(Path.cwd() / folder)
+    return {
+        name: path
+        for name, path in theirs.items()
+        if name in ours and path.read_bytes().split() != ours[name].read_bytes().split()
+    }
+
+
+def _refuse_clash(folder: str, name: str) -> None:
+    if path := clashes(folder).get(name):
+        raise ValueError(f"{shown(path)} has the name of the built-in {name!r}. Give your file another name.")

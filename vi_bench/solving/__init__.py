@@ -1,0 +1,1 @@
+"""`solve`, and the one loop behind it that counts, judges and records every algorithm."""
