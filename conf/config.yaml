@@ -1,7 +1,7 @@
 # What a run uses when neither the command line nor the experiment file says otherwise.
 defaults:
   - problem: strongly_monotone
-  - algorithm: accpm_secant
+  - algorithm: auto
   - execution: local
   - _self_
 

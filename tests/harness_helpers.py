@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 
 from vi_bench.cli import main
-from vi_bench.runner.execution.job import pack
+from vi_bench.runner.execution.packing import pack
 from vi_bench.tracking import StoredRun, open_store
 from vi_bench.tracking.database import Database
 from vi_bench.tracking.logbook import Logbook

@@ -2,7 +2,6 @@ _target_: vi_bench.problems.tntp
 description: Traffic equilibrium from your TNTP files; set problem.net and problem.trips
 class: monotone_plus
 credit: the authors of your network
-default_algorithm: zeng2  # the set offers only shortest paths
 net: ???
 trips: ???
 flows: null  # best known flows, as the reference solution

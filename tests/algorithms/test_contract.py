@@ -36,6 +36,8 @@ LEAVE_THE_SET = {"tseng", "newton"}
 
 
 def fits(method, site):
+    if method == "auto":
+        return True
     if site == "linear oracle":
         return method in PAPER
     if site == "projection oracle":
@@ -80,8 +82,7 @@ def test_every_method_on_every_set(method, site):
 def test_the_default_method_fits_every_set(site):
     F, X, solution, _ = planted(site)
     result = vb.solve(F, X)
-    fallback = {"linear oracle": "zeng2", "projection oracle": "extragradient"}
-    assert result.success and result.method == fallback.get(site, "accpm_secant")
+    assert result.success and result.method == "auto"
     np.testing.assert_allclose(result.x, solution, atol=1e-3)
 
 

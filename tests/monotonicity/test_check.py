@@ -10,6 +10,7 @@ from vi_bench import problems, sets
 from vi_bench.algorithms import METHODS
 from vi_bench.monotonicity import check
 from vi_bench.problems import Problem
+from vi_bench.sets.network import Network
 
 
 def cube(n, low=0.0, high=1.0):
@@ -107,7 +108,7 @@ def test_a_set_with_projection_alone_and_a_network_with_cycles():
     disc = sets.OracleSet(2, project=lambda x: x / max(1, np.linalg.norm(x)))
     assert "quasimonotone" in check(Problem(np.negative, disc)).witnesses
     links = np.array([(1, 2), (2, 1), (1, 3), (3, 1), (2, 3), (3, 2)])
-    X = problems.network.Network(links, links, np.ones(6)).flow_set(np.ones(6))
+    X = Network(links, links, np.ones(6)).flow_set(np.ones(6))
     assert check(Problem(lambda flows: 1 + flows, X)).least_modulus == pytest.approx(1)
 
 

@@ -1,5 +1,6 @@
 """The built-in algorithms. Each is a generator `(F, X, x0, **settings)` of points of X."""
 
+from vi_bench.algorithms.auto import auto
 from vi_bench.algorithms.catalog import METHODS
 from vi_bench.algorithms.cutting_plane.direct import accpm, accpm_quasi
 from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
@@ -21,6 +22,7 @@ __all__ = [
     "accpm",
     "accpm_quasi",
     "accpm_secant",
+    "auto",
     "ellipsoid",
     "extragradient",
     "forward_reflected",

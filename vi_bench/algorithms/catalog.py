@@ -1,12 +1,14 @@
 """The built-in methods, with what each assumes of F and needs of X."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
+from vi_bench.algorithms.auto import auto
 from vi_bench.algorithms.cutting_plane import direct, paper
 from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
-from vi_bench.algorithms.model import guarded as secant
+from vi_bench.algorithms.model import guarded
 from vi_bench.algorithms.model.newton import newton
 from vi_bench.algorithms.projection import first_order
 from vi_bench.core.errors import suggest
@@ -30,17 +32,18 @@ class Method:
 
     @property
     def needs(self) -> str:
-        return NEEDS.get(self.operation or "", "") + ", bounded" * self.bounded_only
+        operation = NEEDS.get(self.operation or "", "")
+        return f"{operation}, bounded" if self.bounded_only else operation
 
     def misfit(self, X: FeasibleSet) -> str | None:
         """Why the method cannot run on X, if it cannot."""
         if self.operation and self.operation not in X.provides:
-            lack = f"the set's {NEEDS[self.operation]}, which this {type(X).__name__} does not give"
+            lack = f"the set's {NEEDS[self.operation]}, which this {X.__class__.__name__} does not give"
         elif self.bounded_only and not X.bounded:
             lack = "a bounded set"
         else:
             return None
-        fitting = default_method(X)[0].name
+        fitting = "auto"
         if self.function.__module__ == paper.__name__ and CONSTRAINTS in X.provides:
             fitting = f"zeng5 or {fitting}"
         return f"{self.name} needs {lack}. Use {fitting}"
@@ -49,6 +52,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
+        Method(auto, "dual_solution"),
         Method(
             paper.zeng1, "pseudomonotone_plus", LINEAR_MINIMIZATION, bounded_only=True, stops_at_tol=False
         ),
@@ -58,7 +62,7 @@ METHODS = {
         Method(paper.zeng5, "strongly_pseudomonotone", LINEAR_MINIMIZATION),
         Method(direct.accpm, "pseudomonotone", CONSTRAINTS),
         Method(direct.accpm_quasi, "dual_solution", CONSTRAINTS),
-        Method(secant.accpm_secant, "dual_solution", CONSTRAINTS),
+        Method(guarded.accpm_secant, "dual_solution", CONSTRAINTS),
         Method(first_order.projected_gradient, "strongly_monotone", PROJECTION),
         Method(first_order.extragradient, "dual_solution", PROJECTION),
         Method(first_order.tseng, "pseudomonotone", PROJECTION),
@@ -83,10 +87,15 @@ def find_method(method: str | Callable[..., Any]) -> Method:
     return next((known for known in METHODS.values() if known.function is method), Method(method))
 
 
-def default_method(X: FeasibleSet) -> tuple[Method, dict[str, Any]]:
-    """The best general method that fits X, and its settings."""
-    if CONSTRAINTS in X.provides:
-        return METHODS["accpm_secant"], {}
-    if PROJECTION in X.provides:
-        return METHODS["extragradient"], {}
-    return METHODS["zeng2"], {"schedule": "relative", "keep_cuts": True}
+def default_method(settings: Collection[str], X: FeasibleSet | None = None) -> tuple[Method, dict[str, Any]]:
+    """The method for a run that names none, in Python and on the command line, and its preset settings.
+
+    That is `auto`, which has no settings. On a set without constraints, or one not yet built, the settings of
+    `extragradient` or `zeng2` ask for that method.
+    """
+    if not settings or (X is not None and CONSTRAINTS in X.provides):
+        return METHODS["auto"], {}
+    for name, presets in (("extragradient", {}), ("zeng2", {"schedule": "relative", "keep_cuts": True})):
+        if set(settings) <= inspect.signature(METHODS[name].function).parameters.keys():
+            return METHODS[name], dict(presets)
+    return METHODS["auto"], {}

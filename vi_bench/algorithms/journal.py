@@ -1,13 +1,10 @@
 """What a method reports of its inner work: counts, and in two dimensions enough to draw it."""
 
-import copy
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from vi_bench.core.arrays import Array
-from vi_bench.sets import FeasibleSet
 
 COUNTS = ("projections", "linear_minimizations", "cuts", "newton_steps", "polytopes")
 COLUMNS = {"cuts": 5, "centers": 3, "vertices": 3, "grid": 5}
@@ -58,30 +55,3 @@ class Journal:
     def _draw(self, kind: str, *parts: Array) -> None:
         if self.drawing_now:
             self._rows[kind].append(np.concatenate([[max(self.counts["polytopes"], 1)], *parts]))
-
-
-def journal_of(X: FeasibleSet) -> Journal:
-    """The journal of the run that X was handed to. Outside a run, one that nobody reads."""
-    return getattr(X, "_journal", None) or Journal()
-
-
-def counted(X: FeasibleSet, journal: Journal) -> FeasibleSet:
-    """A copy of X, of the same class, that counts its projections and linear minimisations."""
-
-    def counting(operation: Callable[..., Any], name: str) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            journal.counts[name] += 1
-            return operation(*arguments)
-
-        return call
-
-    twin = copy.copy(X)
-    vars(twin).update(
-        _journal=journal,
-        project=counting(X.project, "projections"),
-        residual=counting(X.residual, "projections"),
-        minimize_linear=counting(X.minimize_linear, "linear_minimizations"),
-        gap=counting(X.gap, "linear_minimizations"),
-        truncated=lambda *arguments, **named: counted(X.truncated(*arguments, **named), journal),
-    )
-    return twin

@@ -1,6 +1,6 @@
-"""What a worker is given, and what it hands back."""
+"""What a worker is given."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,13 +13,6 @@ class Dependency(NamedTuple):
     installed: bool = False  # part of an installed package, so not sent to a cluster
     setting: str | None = None  # the text of a setting that must become `name` in that copy
     counts: bool = True  # false for a guess, which goes to a cluster but counts only if the run opens it
-
-
-class Opened(NamedTuple):
-    """The user's files that a run opened, by their paths from the working folder."""
-
-    read: tuple[str, ...] = ()
-    written: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,23 +55,6 @@ class Cell:
     @property
     def files(self) -> tuple[Dependency, ...]:
         return self.problem.files + self.algorithm.files
-
-
-@dataclass(frozen=True)
-class Outcome:
-    status: str
-    message: str
-    trace: bytes  # an .npz file
-    provenance: dict[str, str]
-    seconds: float
-    measure: str = ""
-    summary: dict[str, float] = field(default_factory=dict)
-    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
-    traceback: str = ""
-    opened: Opened = Opened()
-    source: str | None = None  # the hash of the vi_bench that the worker loaded, if it lived to tell
-    drawable: bool = False
-    spoiled_worker: bool = False
 
 
 def describe(settings: dict[str, Any]) -> list[str]:

@@ -10,9 +10,10 @@ from typing import Literal
 
 from tqdm import tqdm
 
-from vi_bench.runner.cell import Cell, Opened, Outcome
+from vi_bench.runner.cell import Cell
 from vi_bench.runner.identity import provenance
 from vi_bench.runner.identity.fingerprint import UNKNOWN, Fingerprints
+from vi_bench.runner.outcome import Opened, Outcome
 from vi_bench.runner.planning.sweep import Sweep
 from vi_bench.tracking.logbook import Logbook
 from vi_bench.tracking.record import FILES, FINGERPRINT, MAX_TEXT, Record, Row

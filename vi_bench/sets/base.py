@@ -1,6 +1,7 @@
-"""What every feasible set offers."""
+"""The contract of a feasible set: all that algorithms and the judge may ask of one."""
 
 import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,27 +10,62 @@ from numpy.typing import ArrayLike
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.hull import distance_by_wolfe
 
 LINEAR_MINIMIZATION = "linear_minimization"
 PROJECTION = "projection"
 CONSTRAINTS = "constraints"
+OPERATIONS = {LINEAR_MINIMIZATION: "minimize_linear", PROJECTION: "project", CONSTRAINTS: "constraints"}
 
-# How far outside a point may lie, relative to its own size and the set's.
+# How far outside a point may lie, as a share of the set's length scale. LP and QP solvers reach about this.
 FEASIBILITY_TOLERANCE = 1e-9
+# What a long sum of rounded terms may lose, as a share of the point's own size.
+ACCUMULATED_ROUNDING = 1e3 * EPS
 
 
 class FeasibleSet:
-    """A closed convex set in R^n. `provides` says which operations it has; the others raise `Unsupported`."""
+    """A closed convex set in R^n.
+
+    A subclass sets `n` and defines `project`, `minimize_linear` or both. The rest follows from those, and
+    may be overridden. An operation that a set lacks raises `Unsupported`.
+    """
 
     n: int
-    bounded: bool
-    center: Array  # A point of the relative interior, and the default start.
-    provides: frozenset[str] = frozenset({LINEAR_MINIMIZATION, PROJECTION, CONSTRAINTS})
-    length_scale: float = 1.0  # A typical length, which makes tolerances independent of units.
+    length_scale: float = 1.0  # A typical length, which makes steps and tolerances independent of units.
+
+    @cached_property
+    def provides(self) -> frozenset[str]:
+        """The operations that the class defines."""
+        own = type(self)
+        return frozenset(
+            operation
+            for operation, name in OPERATIONS.items()
+            if getattr(own, name) is not getattr(FeasibleSet, name)
+        )
+
+    @cached_property
+    def bounded(self) -> bool:
+        return LINEAR_MINIMIZATION in self.provides
+
+    @cached_property
+    def center(self) -> Array:
+        """The default start. On a set with constraints it lies in the relative interior."""
+        if PROJECTION in self.provides:
+            return np.asarray(self.project(np.zeros(self.n)), dtype=float)
+        return np.asarray(self.minimize_linear(np.ones(self.n)), dtype=float)
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """Bounds, rows and curved constraints, for barriers and for models of F."""
+        raise Unsupported(f"this {type(self).__name__} is not given by constraints")
 
     def minimize_linear(self, c: Array) -> Array:
         """A point y of the set that minimises c'y."""
         raise Unsupported(f"this {type(self).__name__} has no linear minimisation")
+
+    def support_point(self, c: Array) -> Array:
+        """`minimize_linear`, for a point that only serves to measure and that no iterate is built from."""
+        return self.minimize_linear(c)
 
     def project(self, x: Array) -> Array:
         """The point of the set that is nearest to x."""
@@ -50,41 +86,42 @@ class FeasibleSet:
             return False
         return self.admits(point, self.violation(point))
 
-    def truncated(self, radius: float, around: Array | None = None) -> "FeasibleSet":
-        """The part of the set within a box of that radius round one of its points, by default the centre."""
-        from vi_bench.sets.constrained import ConstrainedSet  # It derives from this class.
-
-        around = self.center if around is None else around
-        inward = self.center - around
-        inside = around + inward * (radius / max(2 * np.abs(inward).max(), radius))
-        return ConstrainedSet(self.constraints.within(around - radius, around + radius), inside)
-
-    @property
-    def constraints(self) -> Constraints:
-        raise Unsupported(f"this {type(self).__name__} is not given by constraints")
-
-    def support_point(self, c: Array) -> Array:
-        """`minimize_linear`, for a point that only serves to measure and that no iterate is built from."""
-        return self.minimize_linear(c)
-
     def violation(self, x: Array) -> float:
         """About the distance from x to the set."""
-        return self.constraints.violation(x)
+        if CONSTRAINTS in self.provides:
+            return self.constraints.violation(x)
+        if PROJECTION in self.provides:
+            return norm(x - self.project(x))
+        return distance_by_wolfe(x, self._known_points(), self.minimize_linear, self.admits)
 
     def quick_violation(self, x: Array) -> float:
-        """The same, for use at every iterate: a set whose test is costly may leave it to `contains`."""
-        return self.violation(x)
+        """`violation`, for use at every iterate. Where that needs a search, it is left to `contains`."""
+        return self.violation(x) if self.provides & {CONSTRAINTS, PROJECTION} else 0.0
 
     def admits(self, x: Array, violation: float) -> bool:
-        return violation <= 0 or bool(
-            violation <= FEASIBILITY_TOLERANCE * self.length_scale + 1e3 * EPS * norm(x)
-        )
+        """Whether rounding can explain that violation at x."""
+        if violation <= 0:
+            return True
+        return bool(violation <= FEASIBILITY_TOLERANCE * self.length_scale + ACCUMULATED_ROUNDING * norm(x))
+
+    def truncated(self, radius: float, around: Array | None = None) -> "FeasibleSet":
+        """The part of the set within a box of that radius round one of its points, by default the centre."""
+        raise Unsupported(f"this {type(self).__name__} is not given by constraints")
 
     def fresh(self) -> Self:
         """A copy without warm solvers, so that one run cannot influence another."""
         return copy.copy(self)
 
+    def _known_points(self) -> Array:
+        """Points of the set, as rows, from which the search for a point's membership starts."""
+        return np.asarray(self.center, dtype=float)[None]
+
 
 def gap_at(x: Array, f: Array, y: Array) -> float:
     """f'(x - y), rounded upwards."""
     return max(float(f @ (x - y)), 0.0) + EPS * float(np.abs(f) @ np.abs(y))
+
+
+def has_gap(X: FeasibleSet) -> bool:
+    """Whether errors on X are gaps. Otherwise they are natural residuals."""
+    return X.bounded and LINEAR_MINIMIZATION in X.provides

@@ -13,6 +13,7 @@ from vi_bench.core.settings import Count, Positive, check_value
 from vi_bench.numerics.constraints import Constraints, Curved
 from vi_bench.numerics.presolve import read_bounds
 from vi_bench.sets.base import FeasibleSet
+from vi_bench.sets.constrained import ExplicitSet
 
 
 class Box(FeasibleSet):
@@ -72,7 +73,7 @@ class Reals(Box):
         super().__init__(np.full(check_value(n, Count, "n"), -np.inf), np.inf)
 
 
-class Simplex(FeasibleSet):
+class Simplex(ExplicitSet):
     """x >= 0 with entries that sum to `total`."""
 
     bounded = True
@@ -99,7 +100,7 @@ class Simplex(FeasibleSet):
         return replace(bounds, A_eq=np.full((1, self.n), weight), b_eq=np.array([self.total * weight]))
 
 
-class Ball(FeasibleSet):
+class Ball(ExplicitSet):
     """|x - center| <= radius."""
 
     bounded = True
@@ -129,7 +130,7 @@ class Ball(FeasibleSet):
         return _quadratic(self.center, np.eye(self.n) / self.radius**2)
 
 
-class Ellipsoid(FeasibleSet):
+class Ellipsoid(ExplicitSet):
     """(x - center)' shape (x - center) <= 1, for a symmetric positive definite `shape`."""
 
     bounded = True

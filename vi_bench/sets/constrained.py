@@ -24,7 +24,17 @@ from vi_bench.sets.base import FeasibleSet, gap_at
 MAX_SNUG_ENTRIES = 70_000
 
 
-class ConstrainedSet(FeasibleSet):
+class ExplicitSet(FeasibleSet):
+    """A set that states its constraints, so that a box can be added to them."""
+
+    def truncated(self, radius: float, around: Array | None = None) -> FeasibleSet:
+        around = self.center if around is None else around
+        inward = self.center - around
+        inside = around + inward * (radius / max(2 * np.abs(inward).max(), radius))
+        return ConstrainedSet(self.constraints.within(around - radius, around + radius), inside)
+
+
+class ConstrainedSet(ExplicitSet):
     """Presolved constraints, and a point that satisfies their inequalities strictly."""
 
     def __init__(self, constraints: Constraints, inside: Array) -> None:
@@ -103,15 +113,15 @@ class ConstrainedSet(FeasibleSet):
             y, shortfall = self._affine.minimize_linear(c)
         if shortfall <= np.abs(c) @ (1e-10 * (k.upper - k.lower) + 1e3 * EPS * np.abs(y)):
             return y, shortfall
-        outline = OuterApproximation(k)
-        best = descend(outline, self.center, lambda _: c, 1e-13)
-        outer = outline.polyhedron
+        tangents = OuterApproximation(k)
+        best = descend(tangents, self.center, lambda _: c, 1e-13)
+        outer = tangents.polyhedron
         optimum = LinearProgram(outer, best, 1e-3 * self.length_scale).minimize(c)
         assert optimum is not None, "the bounds are finite"
         distance = max(float(c @ (best - optimum.point)) + optimum.shortfall(c, outer), 0.0)
         return (y, shortfall) if shortfall < distance else (best, distance)
 
-    @property
+    @cached_property
     def constraints(self) -> Constraints:
         # Bounds keep a barrier steep where a curved constraint is flat.
         return self._enclosed if self._given.curved else self._given

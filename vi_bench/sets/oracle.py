@@ -3,11 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.optimize
 from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import EPS, Array, as_vector, norm
-from vi_bench.core.errors import Breakdown
+from vi_bench.core.arrays import Array, as_vector, norm
 from vi_bench.core.settings import Count, check_value
 from vi_bench.sets.base import LINEAR_MINIMIZATION, PROJECTION, FeasibleSet
 
@@ -64,35 +62,5 @@ class OracleSet(FeasibleSet):
                 del self._points[next(iter(self._points))]
         return point
 
-    def quick_violation(self, x: Array) -> float:
-        return 0.0 if self._project is None else self.violation(x)
-
-    def violation(self, x: Array) -> float:
-        if self._project is not None:
-            return norm(x - self.project(x))
-        # Wolfe's method: approach x within the hull of known points, until it is reached or separated.
-        points = np.frombuffer(b"".join(self._points)).reshape(-1, self.n)
-        extent = float(np.abs(points - x).max())
-        for _ in range(50 * self.n + 200):
-            weights = nearest_in_hull(points, x)
-            offset = weights @ (points - x)
-            if norm(offset) <= 1e3 * EPS * extent or self.admits(x, norm(offset)):
-                return 0.0
-            farthest = self.minimize_linear(offset)
-            if offset @ (farthest - x) > 0.5 * (offset @ offset):
-                break
-            points = np.vstack([points[weights > 0], farthest])
-        return norm(offset)
-
-
-def nearest_in_hull(points: Array, x: Array) -> Array:
-    """Weights of the convex combination of the rows of `points` that is nearest to x."""
-    offsets = (points - x).T
-    system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(len(points))])
-    try:
-        weights, _ = scipy.optimize.nnls(
-            system, np.append(np.zeros(x.size), 1.0), maxiter=30 * max(system.shape)
-        )
-    except RuntimeError as error:
-        raise Breakdown(f"the projection onto a polytope failed: {error}") from error
-    return weights / weights.sum()
+    def _known_points(self) -> Array:
+        return np.frombuffer(b"".join(self._points)).reshape(-1, self.n)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from vi_bench.algorithms.catalog import Method
-from vi_bench.algorithms.journal import Journal, counted
+from vi_bench.algorithms.counted import counted
+from vi_bench.algorithms.journal import Journal
 from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Breakdown, Diverged, Unsupported
 from vi_bench.sets import FeasibleSet
@@ -91,7 +92,9 @@ class Run:
         if status is Status.SOLVED:
             message = f"The {judge.measure} is {best.error:.3g}, below the tolerance {best.tolerance:.3g}."
         else:
-            outside = f"{judge.n_outside} iterates lay outside X and did not count." * bool(judge.n_outside)
+            outside = (
+                f"{judge.n_outside} iterates lay outside X and did not count." if judge.n_outside else ""
+            )
             sentences = f"{ending.reason}.", f"The best {judge.measure} is {best.error:.3g}.", outside
             message = " ".join(filter(None, (*sentences, ADVICE.get(status))))
         return Result(

@@ -7,17 +7,22 @@ import numpy as np
 
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown, Unsupported
-from vi_bench.sets import FeasibleSet
+from vi_bench.sets.base import FeasibleSet, has_gap
 from vi_bench.solving.meter import Meter
 from vi_bench.solving.trace import Iterate, Recorder, level_below
 
 REMEMBERED_CORNERS = 64
+# A point that is not below this share of the best error, and crosses no level, changes no report.
+WORTHWHILE = 0.99
+# The accuracy of a projection by a solver, relative to the size of its input.
+PROJECTION_ACCURACY = 1e-11
 
 
 class Judge:
     def __init__(self, X: FeasibleSet, meter: Meter, x0: Array, tol: float, rtol: float) -> None:
         self._X, self._meter, self._tol, self._rtol = X, meter, tol, rtol
-        self.measure = "gap" if X.bounded else "residual"
+        self._by_gap = has_gap(X)
+        self.measure = "gap" if self._by_gap else "residual"
         self.recorder = Recorder(X.n)
         self.best = Iterate(0, 0, 0.0, x0, tolerance=tol)
         self.n_outside = 0
@@ -69,7 +74,7 @@ class Judge:
 
     def _measure(self, iterate: Iterate, f: Array, violation: float) -> None:
         x = iterate.x
-        if self._X.bounded:
+        if self._by_gap:
             # Lying outside by a rounding error must not buy a smaller gap.
             iterate.error = iterate.gap = self._X.gap(x, f) + norm(f) * violation
         else:
@@ -83,12 +88,12 @@ class Judge:
     def _tolerance(self, x: Array, f: Array) -> float:
         if not self._rtol:
             return self._tol
-        relative = self._rtol * (abs(float(f @ x)) if self._X.bounded else self._first_error)
+        relative = self._rtol * (abs(float(f @ x)) if self._by_gap else self._first_error)
         return max(self._tol, relative) if math.isfinite(relative) else self._tol
 
     def _add_other_measure(self, iterate: Iterate, f: Array) -> None:
         with suppress(Unsupported, Breakdown):
-            if self._X.bounded:
+            if self._by_gap:
                 iterate.residual = self._X.residual(iterate.x, f)
             else:
                 iterate.gap = math.inf
@@ -99,8 +104,8 @@ class Judge:
 
         In a long run this saves most of the linear programs and projections.
         """
-        bar = max(0.99 * self.best.error, self._next_level, self._tolerance(x, f))
-        return self._gap_exceeds(x, f, bar) if self._X.bounded else self._residual_exceeds(x, f, bar)
+        bar = max(WORTHWHILE * self.best.error, self._next_level, self._tolerance(x, f))
+        return self._gap_exceeds(x, f, bar) if self._by_gap else self._residual_exceeds(x, f, bar)
 
     def _residual_exceeds(self, x: Array, f: Array, bar: float) -> bool:
         """Projections are firmly nonexpansive, so the best point's confines that of x - f to a ball."""
@@ -110,7 +115,7 @@ class Judge:
         if self._best_projection is None:
             self._best_projection = self._X.project(source)
         half = (x - f - source) / 2
-        rounding = 1e-11 * (norm(source) + norm(x) + norm(f))
+        rounding = PROJECTION_ACCURACY * (norm(source) + norm(x) + norm(f))
         return norm(x - self._best_projection - half) - norm(half) > bar + rounding
 
     def _gap_exceeds(self, x: Array, f: Array, bar: float) -> bool:

@@ -45,7 +45,7 @@ def solve(
     tol, rtol, max_evals, time_limit = check_options(solve, limits, "solve").values()
     if math.isinf(tol + rtol):
         raise ValueError("solve: tol and rtol must be finite.")
-    chosen, presets = default_method(X) if method is None else (find_method(method), {})
+    chosen, presets = default_method(options, X) if method is None else (find_method(method), {})
     options = check_options(chosen.function, presets | options, chosen.name)
     reference = None if solution is None else as_vector(solution, "solution", X.n)
     start = _start(X, x0)

@@ -3,9 +3,9 @@ import shutil
 import pytest
 from harness_helpers import TOY
 
-from vi_bench.runner.cell import Opened
 from vi_bench.runner.identity import fingerprint
 from vi_bench.runner.identity.fingerprint import Fingerprints, source_digest
+from vi_bench.runner.outcome import Opened
 from vi_bench.runner.planning.sweep import plan
 
 MODEL = """
@@ -107,7 +107,14 @@ def test_a_worker_that_loaded_other_source_is_not_trusted(workspace, monkeypatch
 def test_all_numerical_source_counts_and_no_other(tmp_path, monkeypatch):
     copy = shutil.copytree(fingerprint.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("*.pyc"))
     monkeypatch.setattr(fingerprint, "PACKAGE", copy)
-    numerical = ["solve.py", "driver.py", "trace.py", "oracles.py", "runner/job.py", "a_new_module.py"]
+    numerical = [
+        "solve.py",
+        "driver.py",
+        "trace.py",
+        "oracles.py",
+        "runner/execution/job.py",
+        "a_new_module.py",
+    ]
     numerical += [max((copy / part).rglob("*.py")) for part in ("algorithms", "sets", "problems")]
     for name in [*numerical, "cli/run.py", "runner/launch.py", "tracking/store.py", "reporting/report.py"]:
         before = source_digest()

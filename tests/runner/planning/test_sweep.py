@@ -137,4 +137,4 @@ def test_a_problem_may_name_the_algorithm_to_use_by_default(workspace):
     workspace.write("conf/problem/roads.yaml", "defaults: [nguyen_dupuis]\n")
     assert names(None, "problem=roads", "algorithm.eta=0.3") == ["zeng2 eta=0.3 | roads | seed=0"]
     assert names(None, "problem=roads", "algorithm=zeng4") == ["zeng4 | roads | seed=0"]
-    assert names(None, "problem=braess") == ["accpm_secant | braess | seed=0"]
+    assert names(None, "problem=braess") == ["auto | braess | seed=0"]

@@ -4,9 +4,9 @@ from itertools import count
 
 import numpy as np
 
+from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.polytopes import check_radius
-from vi_bench.algorithms.journal import journal_of
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
 from vi_bench.core.settings import Fraction, Positive

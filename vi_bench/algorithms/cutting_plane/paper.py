@@ -4,15 +4,14 @@ Step numbers are those of Algorithm 1. The stop rule is the driver's: see `stops
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
+from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
 from vi_bench.algorithms.cutting_plane.grid import Grid
 from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
-from vi_bench.algorithms.journal import journal_of
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Breakdown
@@ -26,6 +25,95 @@ RELATIVE_SHARE = 0.1
 RESOLUTION = 1e-14
 KEPT_CUTS_PER_DIMENSION = 6
 MAX_FRUITLESS_STALLS = 4
+
+
+def zeng1(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    polytopes: Sequence = "adaptive",
+    eta: Fraction = 0.5,
+    schedule: Schedule = "paper",
+    keep_cuts: bool = False,
+    deep_cuts: bool = False,
+) -> Iterates:
+    """Algorithm 1: central cuts on inner polytopes, to the limit of precision."""
+    return _loop(F, X, x0, _central_rule(X, deep_cuts), polytopes, eta, schedule, keep_cuts)
+
+
+def zeng2(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    polytopes: Sequence = "adaptive",
+    eta: Fraction = 0.5,
+    schedule: Schedule = "paper",
+    keep_cuts: bool = False,
+    deep_cuts: bool = False,
+) -> Iterates:
+    """Algorithm 2: central cuts on inner polytopes, to the tolerance."""
+    return _loop(F, X, x0, _central_rule(X, deep_cuts), polytopes, eta, schedule, keep_cuts)
+
+
+def zeng3(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    polytopes: Sequence = "adaptive",
+    eta: Fraction = 0.5,
+    schedule: Schedule = "paper",
+    keep_cuts: bool = False,
+    deep_cuts: bool = False,
+    beta: Positive | None = None,
+    alpha: Positive | None = None,
+    rho: Fraction = 0.5,
+    gamma: Gamma | None = None,
+) -> Iterates:
+    """Algorithm 3: cuts from a line search, to the limit of precision."""
+    rule = SearchedCut(X.length_scale, deep_cuts, beta, alpha, rho, gamma)
+    return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
+
+
+def zeng4(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    polytopes: Sequence = "adaptive",
+    eta: Fraction = 0.5,
+    schedule: Schedule = "paper",
+    keep_cuts: bool = False,
+    deep_cuts: bool = False,
+    beta: Positive | None = None,
+    alpha: Positive | None = None,
+    rho: Fraction = 0.5,
+    gamma: Gamma | None = None,
+) -> Iterates:
+    """Algorithm 4: cuts from a line search, to the tolerance."""
+    rule = SearchedCut(X.length_scale, deep_cuts, beta, alpha, rho, gamma)
+    return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
+
+
+def zeng5(
+    F: Operator,
+    X: FeasibleSet,
+    x0: Array,
+    *,
+    polytopes: Sequence = "adaptive",
+    eta: Fraction = 0.5,
+    schedule: Schedule = "paper",
+    keep_cuts: bool = False,
+    deep_cuts: bool = False,
+) -> Iterates:
+    """Algorithm 5: central cuts on polytopes that grow in an unbounded set."""
+    return _loop(F, X, x0, _central_rule(X, deep_cuts), polytopes, eta, schedule, keep_cuts)
+
+
+def _central_rule(X: FeasibleSet, deep_cuts: bool) -> CutRule:
+    return SearchedCut(X.length_scale, deep=True) if deep_cuts else central_cut
 
 
 def _loop(
@@ -111,58 +199,3 @@ class _Progress:
             self._idle, self._stalls = self._idle + cut, self._stalls + bool(stall)
         if self._idle > self._patience or self._stalls >= MAX_FRUITLESS_STALLS or error == 0:
             raise Breakdown(f"{f'{stall}, and ' if stall else ''}larger polytopes no longer help")
-
-
-def _with_central_cuts(name: str, summary: str) -> Callable[..., Iterates]:
-    def algorithm(
-        F: Operator,
-        X: FeasibleSet,
-        x0: Array,
-        *,
-        polytopes: Sequence = "adaptive",
-        eta: Fraction = 0.5,
-        schedule: Schedule = "paper",
-        keep_cuts: bool = False,
-        deep_cuts: bool = False,
-    ) -> Iterates:
-        rule: CutRule = SearchedCut(X.length_scale, deep=True) if deep_cuts else central_cut
-        return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
-
-    return _named(algorithm, name, summary)
-
-
-def _with_line_search(name: str, summary: str) -> Callable[..., Iterates]:
-    def algorithm(
-        F: Operator,
-        X: FeasibleSet,
-        x0: Array,
-        *,
-        polytopes: Sequence = "adaptive",
-        eta: Fraction = 0.5,
-        schedule: Schedule = "paper",
-        keep_cuts: bool = False,
-        deep_cuts: bool = False,
-        beta: Positive | None = None,
-        alpha: Positive | None = None,
-        rho: Fraction = 0.5,
-        gamma: Gamma | None = None,
-    ) -> Iterates:
-        rule = SearchedCut(X.length_scale, deep_cuts, beta, alpha, rho, gamma)
-        return _loop(F, X, x0, rule, polytopes, eta, schedule, keep_cuts)
-
-    return _named(algorithm, name, summary)
-
-
-def _named(algorithm: Callable[..., Iterates], name: str, summary: str) -> Callable[..., Iterates]:
-    algorithm.__name__ = algorithm.__qualname__ = name
-    algorithm.__doc__ = summary
-    return algorithm
-
-
-zeng1 = _with_central_cuts(
-    "zeng1", "Algorithm 1: central cuts on inner polytopes, to the limit of precision."
-)
-zeng2 = _with_central_cuts("zeng2", "Algorithm 2: central cuts on inner polytopes, to the tolerance.")
-zeng3 = _with_line_search("zeng3", "Algorithm 3: cuts from a line search, to the limit of precision.")
-zeng4 = _with_line_search("zeng4", "Algorithm 4: cuts from a line search, to the tolerance.")
-zeng5 = _with_central_cuts("zeng5", "Algorithm 5: central cuts on polytopes that grow in an unbounded set.")

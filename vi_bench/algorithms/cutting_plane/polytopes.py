@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from vi_bench.algorithms.counted import journal_of, uncounted
 from vi_bench.algorithms.cutting_plane.cuts import Cut
-from vi_bench.algorithms.journal import journal_of
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Diverged
 from vi_bench.numerics.barrier import Region
+from vi_bench.numerics.hull import nearest_in_hull
 from vi_bench.sets import FeasibleSet, Simplex
 from vi_bench.sets.base import CONSTRAINTS
-from vi_bench.sets.oracle import nearest_in_hull
 
 MAX_RADIUS = 1e18
 DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.linspace(0.01, 2 * np.pi, 90)])
@@ -103,8 +103,8 @@ class Polyhedral(Polytopes):
     def outline(self) -> dict[str, Array]:
         if self._X.bounded:
             return {}
-        uncounted = type(self._X).truncated(self._X, self._radius, self._x0)
-        return {"vertices": np.unique([uncounted.minimize_linear(c) for c in DIRECTIONS], axis=0)}
+        domain = uncounted(self._X).truncated(self._radius, self._x0)
+        return {"vertices": np.unique([domain.minimize_linear(c) for c in DIRECTIONS], axis=0)}
 
 
 class Hulls(Polytopes):

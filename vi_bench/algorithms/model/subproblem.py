@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vi_bench.algorithms.journal import journal_of
+from vi_bench.algorithms.counted import journal_of
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.affine_vi import AffineSolver

@@ -19,10 +19,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from vi_bench.core.settings import Range
-from vi_bench.runner.cell import Cell, Dependency, Outcome, Variant
-from vi_bench.runner.execution import job
+from vi_bench.runner.cell import Cell, Dependency, Variant
+from vi_bench.runner.execution import packing
 from vi_bench.runner.execution.sandbox import Sandbox, memory_share
 from vi_bench.runner.identity.fingerprint import source_digest
+from vi_bench.runner.outcome import Outcome
 
 CONNECT_SECONDS = 8
 POLL_SECONDS = 1
@@ -67,7 +68,7 @@ def run_on_cluster(
                 try:
                     outcome = future.result()
                 except KilledWorker:
-                    outcome = job.failed("error", "Each Dask worker that took this run died.", 0)
+                    outcome = packing.failed("error", "Each Dask worker that took this run died.", 0)
                 yield running.pop(future), outcome
             bundles = {cell.files: bundles[cell.files] for cell in running.values()}
     except (OSError, CancelledError) as error:

@@ -10,8 +10,9 @@ from typing import Annotated
 import loky
 
 from vi_bench.core.settings import Range
-from vi_bench.runner.cell import Cell, Outcome
+from vi_bench.runner.cell import Cell
 from vi_bench.runner.execution.sandbox import Sandbox, memory_share
+from vi_bench.runner.outcome import Outcome
 
 
 def run_locally(

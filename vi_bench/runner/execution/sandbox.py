@@ -17,9 +17,10 @@ from typing import Any
 import loky
 import psutil
 
-from vi_bench.runner.cell import Cell, Outcome
-from vi_bench.runner.execution import job, worker
+from vi_bench.runner.cell import Cell
+from vi_bench.runner.execution import packing, worker
 from vi_bench.runner.identity.opened import read_log
+from vi_bench.runner.outcome import Outcome
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -153,10 +154,10 @@ class Sandbox:
                 f"A call did not return at the time limit of {cell.limits['time_limit']:g} s, so the run was "
                 f"killed after {limit:g} s and left no point. run.json shows where it hung."
             )
-            return job.failed("time_limit", message, seconds, where)
+            return packing.failed("time_limit", message, seconds, where)
         if where.startswith("Timeout"):
             message = f"Building the problem took over {limit:g} s. A higher time_limit allows more."
-            return job.failed("error", message, seconds, where)
+            return packing.failed("error", message, seconds, where)
         found = re.search(r"exit codes of the workers are \{(\w+)\((-?\d+)\)", death)
         cause = (
             "an unknown cause" if not found else f"exit code {found[2]}" if found[1] == "EXIT" else found[1]
@@ -164,4 +165,4 @@ class Sandbox:
         message = f"The worker process crashed ({cause}) while {phase or 'starting'}."
         if cause == "SIGKILL":
             message += " The system does that when memory runs out."
-        return job.failed("error", message, seconds, where)
+        return packing.failed("error", message, seconds, where)

@@ -15,10 +15,11 @@ from pathlib import Path
 
 from vi_bench.problems import Problem
 from vi_bench.runner import plugins
-from vi_bench.runner.cell import Cell, Outcome
-from vi_bench.runner.execution import job, scene
+from vi_bench.runner.cell import Cell
+from vi_bench.runner.execution import job, packing, scene
 from vi_bench.runner.identity.fingerprint import source_digest
 from vi_bench.runner.identity.opened import Watcher
+from vi_bench.runner.outcome import Outcome
 from vi_bench.solving.result import Result
 
 BUILDING, SOLVING, DRAWING = "building", "solving", "drawing"
@@ -99,10 +100,10 @@ def _run(cell: Cell, folder: Path, opened: Path, notes: Path) -> Outcome:
                 problem = job.build_problem(cell.problem, cell.seed)
             with _watched(notes, SOLVING, limits[SOLVING]):
                 result = job.solve_problem(cell, problem)
-        outcome = job.finished(problem, result, time.perf_counter() - began)
+        outcome = packing.finished(problem, result, time.perf_counter() - began)
     except BaseException as error:  # sys.exit() in F is that run's error too
         traceback.clear_frames(error.__traceback__)  # frees what filled the memory
-        return job.raised(error, time.perf_counter() - began)
+        return packing.raised(error, time.perf_counter() - began)
     if outcome.drawable:
         _last_run = (problem, result)
     return outcome
@@ -113,4 +114,4 @@ def draw(folder: Path, notes: Path) -> bytes | None:
     if _last_run is None:
         return None
     with plugins.own_modules(folder), _watched(notes, DRAWING, DRAW_SECONDS):
-        return job.pack(job.arrays(*_last_run) | scene.capture(*_last_run))
+        return packing.pack(packing.arrays(*_last_run) | scene.capture(*_last_run))

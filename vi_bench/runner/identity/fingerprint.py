@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from vi_bench.runner.cell import Cell, Opened, Outcome
+from vi_bench.runner.cell import Cell
+from vi_bench.runner.outcome import Opened, Outcome
 from vi_bench.runner.plugins import PACKAGE
 
 # These parts of vi_bench cannot change a run's numbers, but for JOB, which seeds the run and calls solve.

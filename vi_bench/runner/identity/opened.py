@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from vi_bench.runner.cell import Opened
+from vi_bench.runner.outcome import Opened
 from vi_bench.runner.plugins import is_installed
 
 WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND

@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
+from vi_bench.algorithms.catalog import default_method
 from vi_bench.core.errors import suggest
 from vi_bench.core.settings import Count, Positive, Range, check_value
 from vi_bench.runner import plugins
@@ -76,12 +77,13 @@ def plan(experiment: str | None, overrides: list[str]) -> Sweep:
 
 
 def _with_own_algorithm(block: Block) -> Block:
-    """A block that names no algorithm takes the first `default_algorithm` of its problems."""
+    """A block that names no algorithm takes its problems' first `default_algorithm`, or else the default."""
     if "algorithm" in block or "problem" not in block:
         return block
     _, configs = catalog.compose(_chosen([{"problem": block["problem"]}]))
     names = [config["default_algorithm"] for config in configs.values() if "default_algorithm" in config]
-    return block | {"algorithm": Axis("algorithm", names[:1])} if names else block
+    settings = [key.removeprefix("algorithm.") for key in block if key.startswith("algorithm.")]
+    return block | {"algorithm": Axis("algorithm", names[:1] or [default_method(settings)[0].name])}
 
 
 def _with_choices(block: Block, fallback: Block) -> Block:

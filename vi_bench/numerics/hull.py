@@ -1,0 +1,45 @@
+"""Nearest points in the convex hull of given points."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.optimize
+
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Breakdown
+
+# Least squares cannot bring a point nearer than this share of the hull's extent.
+LEAST_SQUARES_ROUNDING = 1e3 * EPS
+
+
+def nearest_in_hull(points: Array, x: Array) -> Array:
+    """Weights of the convex combination of the rows of `points` that is nearest to x."""
+    offsets = (points - x).T
+    system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(len(points))])
+    try:
+        weights, _ = scipy.optimize.nnls(
+            system, np.append(np.zeros(x.size), 1.0), maxiter=30 * max(system.shape)
+        )
+    except RuntimeError as error:
+        raise Breakdown(f"the projection onto a polytope failed: {error}") from error
+    return weights / weights.sum()
+
+
+def distance_by_wolfe(
+    x: Array,
+    points: Array,
+    minimize_linear: Callable[[Array], Array],
+    is_negligible: Callable[[Array, float], bool],
+) -> float:
+    """Approach x within the hull of `points` and new minimisers, until it is reached or separated."""
+    extent = float(np.abs(points - x).max())
+    for _ in range(50 * x.size + 200):
+        weights = nearest_in_hull(points, x)
+        offset = weights @ (points - x)
+        if norm(offset) <= LEAST_SQUARES_ROUNDING * extent or is_negligible(x, norm(offset)):
+            return 0.0
+        farthest = minimize_linear(offset)
+        if offset @ (farthest - x) > 0.5 * (offset @ offset):
+            break
+        points = np.vstack([points[weights > 0], farthest])
+    return norm(offset)
