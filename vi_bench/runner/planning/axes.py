@@ -74,7 +74,7 @@ def _parse_values(key: str, text: str) -> list[Any]:
             return [text]
         reason = str(error).splitlines()[0]
         raise ValueError(f"Cannot read {key}={text} ({reason}). Write a sweep as a,b or range(5).") from None
-    value = override._value
+    value = override.value()
     if isinstance(value, Glob) and key in GROUPS:
         values: list[Any] = value.filter(list(config_files(key)))
     elif isinstance(value, Glob) or override.is_interval_sweep():
@@ -82,7 +82,7 @@ def _parse_values(key: str, text: str) -> list[Any]:
     elif override.is_sweep_override():
         values = [_unquote(each) for each in islice(override.sweep_iterator(Transformer.identity), MAX_RUNS)]
     else:
-        values = [override.value()]
+        values = [value]
     if not values:
         raise ValueError(f"{key}={text} has no values, so there would be nothing to run.")
     return values
