@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 EPS = float(np.finfo(float).eps)
+# Near the ends of the floats. They stand in for zero in a divisor, and for infinity in a root search.
+TINY, HUGE = 1e-300, 1e300
 
 
 def as_array(value: ArrayLike, name: str, *, finite: bool = True) -> Array:

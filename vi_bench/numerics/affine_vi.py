@@ -7,12 +7,27 @@ their models here too.
 import numpy as np
 import scipy.optimize
 
-from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.arrays import EPS, HUGE, TINY, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.complementarity import AffineProblem, solve_complementarity
 from vi_bench.numerics.constraints import Constraints, Curvature
 
 MAX_LINEARIZATIONS = 80
+# A step below this share of the way travelled ends the linearisations, as the next would be rounding.
+CONVERGED_STEP = 1e-9
+# A multiplier below this share of the operator's value is rounding, and its constraint is not active.
+ACTIVE_MULTIPLIER = 1e-11
+# Shares of the range of a linear function on the bounds: the least proximal term that keeps a subproblem
+# regular, the progress below which a dual bound is worth computing, and the excess that rounding leaves.
+LEAST_PROXIMAL = 1e-12
+SLOW_PROGRESS = 1e-6
+LINEAR_ACCURACY = 1e-14
+# A gradient counts as at least this share of value / length, so that a flat constraint gives a finite slack.
+LEAST_SLOPE = 1e-6
+# How far a point is drawn towards the centre from a boundary on which a constraint is undefined.
+OFF_BOUNDARY = 1e-12
+# A pull towards the centre that falls short is doubled while below the first share, then grown by the second.
+SHORT_PULL, PULL_GROWTH = 1e-9, 1e-3
 
 
 class AffineSolver:
@@ -36,7 +51,7 @@ class AffineSolver:
         for _ in range(MAX_LINEARIZATIONS):
             step, weights, _ = self._step(J_chart, q_chart + J_chart @ (y - x)[self._chart.free], y, weights)
             y = self._near_set(y + step)
-            if not weights.size or norm(step) <= 1e-9 * norm(y - x) + self._rounding(y):
+            if not weights.size or norm(step) <= CONVERGED_STEP * norm(y - x) + self._rounding(y):
                 self._last_weights = weights
                 return self.pull_inside(y)
         raise Breakdown("a subproblem over the curved constraints did not converge")
@@ -62,16 +77,16 @@ class AffineSolver:
         y, weights, floor = self._inside, np.zeros(len(constraints.curved)), -np.inf
         for k in range(MAX_LINEARIZATIONS):
             # A fading proximal term keeps the subproblems regular where the set is flat.
-            proximal = np.diag(spread * max(0.03**k, 1e-12) / widths**2)
+            proximal = np.diag(spread * max(0.03**k, LEAST_PROXIMAL) / widths**2)
             try:
                 step, weights, multipliers = self._step(proximal, cost, y, weights)
             except Breakdown:
                 break
             y = self._near_set(y + step)
-            if abs(c @ step) > 1e-6 * spread and k < MAX_LINEARIZATIONS - 1:
+            if abs(c @ step) > SLOW_PROGRESS * spread and k < MAX_LINEARIZATIONS - 1:
                 continue
             floor = max(floor, self._dual_bound(cost, y, multipliers))
-            accuracy = 1e-14 * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
+            accuracy = LINEAR_ACCURACY * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
             if c @ (y - self._inside) - floor <= accuracy or norm(step) <= self._rounding(y):
                 break
         y = self.pull_inside(y)
@@ -85,13 +100,13 @@ class AffineSolver:
 
         def excess(share: float) -> float:
             values = (constraint.value(y + share * inward) for constraint in self._constraints.curved)
-            return max(value if value < 1e300 else 1e300 for value in values)  # NaN counts as outside.
+            return max(value if value < HUGE else HUGE for value in values)  # NaN counts as outside.
 
         if excess(1.0) > 0:
             raise Breakdown("a point lies so far out that rounding hides the set")
         share = EPS if excess(4 * EPS) <= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=EPS, disp=False)
         while excess(share) > 0:
-            share = min(share + max(EPS, 1e-3 * share), 1.0) if share > 1e-9 else 2 * share + EPS
+            share = min(share + max(EPS, PULL_GROWTH * share), 1.0) if share > SHORT_PULL else 2 * share + EPS
         return self._constraints.clip(y + share * inward)
 
     def _rounding(self, y: Array) -> float:
@@ -107,7 +122,9 @@ class AffineSolver:
         normals = chart.reduce(np.array(gradients))
         if not (np.isfinite(normals).all() and np.isfinite(values).all()):
             raise Breakdown("a constraint or its gradient is not finite on the boundary of the set")
-        lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-6 * np.abs(values) / self._length + 1e-300)
+        lengths = np.maximum(
+            np.linalg.norm(normals, axis=1), LEAST_SLOPE * np.abs(values) / self._length + TINY
+        )
         rows = np.vstack([chart.rows, normals / lengths[:, None]])
         return rows, np.concatenate([chart.slacks(y), -values / lengths]), gradients, lengths
 
@@ -120,7 +137,7 @@ class AffineSolver:
             J = J + weights[i] * self._curvature.hessian(int(i), y, gradients[i])
         problem = AffineProblem(J, q, rows, slack)
         step, multipliers = solve_complementarity(problem, self._active, self._diameter, exact)
-        self._active = multipliers > 1e-11 * norm(q)
+        self._active = multipliers > ACTIVE_MULTIPLIER * norm(q)
         if not exact:
             self._active |= problem.rates(step) > slack
         multipliers[self._first_curved :] /= lengths
@@ -141,7 +158,7 @@ class AffineSolver:
             y = nearer
         if all(np.isfinite(g.value(y)) and np.isfinite(g.gradient(y)).all() for g in c.curved):
             return y
-        return self._inside + (1 - 1e-12) * (self.pull_inside(y) - self._inside)
+        return self._inside + (1 - OFF_BOUNDARY) * (self.pull_inside(y) - self._inside)
 
     def _dual_bound(self, cost: Array, y: Array, multipliers: Array) -> float:
         """A bound from below on c'(z - inside) over the set, valid for any y and any multipliers >= 0.

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.arrays import EPS, TINY, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.constraints import Constraints, Curvature
 
@@ -16,6 +16,12 @@ MAX_REVERSALS = 10
 # From this dimension on, a factor may serve several cuts, each added to it as a rank-one term.
 REUSE_FROM = 32
 MAX_REUSES = 8
+# Squared pivots of Cholesky's factor, relative to the diagonal. Below the first too few digits are left for a
+# Newton step, and QR takes over. Below the second too few are left for rank-one updates.
+FLAT_PIVOT = 1e-11
+REUSABLE_PIVOT = 1e-8
+# Above this pivot of QR, whose square is safely above FLAT_PIVOT, Cholesky's method is tried again.
+ROUND_PIVOT = 1e-5
 
 
 class Region:
@@ -180,7 +186,7 @@ class Region:
         d, inverse = self.dimension, 1 / self.slack
         self._newton = self._solve(inverse[:d] - inverse[d : 2 * d] - inverse[2 * d :].dot(self.rows))
         excess = self._rates(self._newton) * self._weights[: inverse.size]
-        self.decrement = norm(excess / (inverse + 1e-300))  # An absent bound has the slack inf.
+        self.decrement = norm(excess / (inverse + TINY))  # An absent bound has the slack inf.
         self._newton_steps += self.decrement <= eta
         return self.decrement <= eta
 
@@ -207,8 +213,8 @@ class Region:
             before = entries.copy()
             self._factor, failed = lapack.dpotrf(hessian, lower=1, overwrite_a=1, clean=0)
             pivot = 0.0 if failed else (self._factor.diagonal() ** 2 / before).min()
-            self._flat = not pivot > 1e-11
-            self._reusable = pivot > 1e-8 and d >= REUSE_FROM and not self._gradients
+            self._flat = not pivot > FLAT_PIVOT
+            self._reusable = pivot > REUSABLE_PIVOT and d >= REUSE_FROM and not self._gradients
         if self._flat:
             self._factorize_flat(scaled, diagonal, bending)
         self._weights, self._n_updates = np.concatenate([inverse * inverse, np.zeros(MAX_REUSES)]), 0
@@ -231,7 +237,7 @@ class Region:
         pivot = (np.abs(triangle.diagonal()) / np.linalg.norm(stacked, axis=0)).min()
         if not pivot > 10 * EPS:
             raise Breakdown("the region has become too flat")
-        self._flat = pivot < 1e-5
+        self._flat = pivot < ROUND_PIVOT
 
     def _step_length(self, rates: Array) -> float:
         """Nearly minimise the barrier along the Newton step, on which slack i falls by the share rates[i]."""

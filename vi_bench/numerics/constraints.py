@@ -9,6 +9,15 @@ import scipy.linalg
 
 from vi_bench.core.arrays import Array, norm
 
+# A pivot of unit rows below this is rounding, and its equality depends on the others.
+RANK_TOLERANCE = 1e-11
+# A Hessian is kept while it predicts the change of the gradient to the first share, or to rounding.
+HESSIAN_FIT, GRADIENT_ROUNDING = 0.01, 1e-13
+# Eigenvalues below this share of the largest are the error of the differences, and may be negative.
+DIFFERENCE_NOISE = 1e-9
+# The step of a difference, as shares of the set's length and of the variable's size.
+STEP_OF_LENGTH, STEP_OF_SIZE = 1e-6, 1e-8
+
 
 @dataclass(frozen=True)
 class Curved:
@@ -115,7 +124,7 @@ class Chart:
         if c.b_eq.size and moving.size:
             # Reversed, so that ties eliminate the last variable.
             _, triangle, order = scipy.linalg.qr(c.A_eq[:, moving[::-1]], mode="economic", pivoting=True)
-            rank = int(np.sum(np.abs(np.diag(triangle)) > 1e-11))
+            rank = int(np.sum(np.abs(np.diag(triangle)) > RANK_TOLERANCE))
             self.basic, self.free = np.split(moving[::-1][order], [rank])
             self._coupling = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:])
         self.dimension = self.free.size
@@ -176,7 +185,9 @@ class Curvature:
             if constraint.hessian is not None:
                 return reduced
             change = gradient - gradient_there
-            if norm(change - full @ (x - there)) <= 0.01 * norm(change) + 1e-13 * norm(gradient):
+            if norm(change - full @ (x - there)) <= HESSIAN_FIT * norm(change) + GRADIENT_ROUNDING * norm(
+                gradient
+            ):
                 return reduced
         full = (
             self._differences(constraint, x, gradient) if constraint.hessian is None else constraint.hessian
@@ -184,8 +195,9 @@ class Curvature:
         reduced = self._constraints.chart.reduce_matrix(full)
         if constraint.hessian is None:
             values, vectors = np.linalg.eigh(reduced)
-            # What lies below the error of the differences is noise, and may be negative.
-            reduced = (vectors * np.where(values > 1e-9 * values.max(initial=0), values, 0)) @ vectors.T
+            reduced = (
+                vectors * np.where(values > DIFFERENCE_NOISE * values.max(initial=0), values, 0)
+            ) @ vectors.T
         self._known[index] = (x.copy(), gradient, full, reduced)
         return reduced
 
@@ -193,6 +205,6 @@ class Curvature:
         c = self._constraints
         columns = np.zeros((x.size, x.size))
         for i in np.flatnonzero(c.lower < c.upper):
-            moved = c.nudged(x, int(i), 1e-6 * self._length + 1e-8 * abs(x[i]))
+            moved = c.nudged(x, int(i), STEP_OF_LENGTH * self._length + STEP_OF_SIZE * abs(x[i]))
             columns[i] = (constraint.gradient(moved) - gradient) / (moved[i] - x[i])
         return np.nan_to_num((columns + columns.T) / 2, posinf=0, neginf=0)

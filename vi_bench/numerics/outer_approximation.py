@@ -14,6 +14,15 @@ from vi_bench.numerics.constraints import Constraints
 # A curved set counts as unbounded if it is this many times longer than its chords along the axes.
 HORIZON = 1e8
 MAX_ROUNDS = 20
+# The first chords are followed this far, relative to the start. Beyond it rounding hides the start.
+FIRST_HORIZON = 1e15
+# The relative accuracy of a chord's length. Chords only place tangents, which are valid anywhere.
+CHORD_ACCURACY = 1e-3
+# A chord stops short of a linear constraint by this share, so that its middle stays strictly inside.
+OFF_FACE = 1e-6
+# Margins that keep the bounding box inactive, as shares of the shortest chord and of the variable's size.
+CHORD_MARGIN = 1e-3
+SIZE_MARGIN = 1e-9
 
 
 def _last_share(holds: Callable[[float], bool], limit: float, guess: float) -> float:
@@ -24,7 +33,7 @@ def _last_share(holds: Callable[[float], bool], limit: float, guess: float) -> f
             return limit
         low, high = high, min(16 * high, limit)
     for _ in range(200):
-        if high - low <= 1e-3 * low:
+        if high - low <= CHORD_ACCURACY * low:
             break
         middle = (low + high) / 2 if low else high / 16
         low, high = (middle, high) if holds(middle) else (low, middle)
@@ -64,17 +73,17 @@ class OuterApproximation:
         """How far the set goes from x along a step in its chart. A curved end leaves its tangent."""
         c, direction = self.constraints, self.constraints.chart.expand(step)
         crowding = (c.chart.rates(step) / c.chart.slacks(x)).max()
-        limit = horizon if crowding <= 1 / horizon else (1 - 1e-6) / crowding
+        limit = horizon if crowding <= 1 / horizon else (1 - OFF_FACE) / crowding
         length = _last_share(lambda t: c.satisfies_curved(x + t * direction), limit, guess)
         if length < limit:
             self.touch(x + length * direction)
         return length
 
 
-def surround(constraints: Constraints, inside: Array) -> tuple[Constraints, Array, float] | None:
+def enclosing_polytope(constraints: Constraints, inside: Array) -> tuple[Constraints, Array, float] | None:
     """A polytope with finite bounds round the set, a central point and a radius; None if unbounded.
 
-    Each round moves to the middle of the chords along the axes of the outer's inner ellipsoid, and adds
+    Each round moves to the middle of the chords along the axes of the polytope's inner ellipsoid, and adds
     the tangents at their ends. It ends when the chords reach about as far as that ellipsoid.
     """
     chart, outer, x, d = (
@@ -83,7 +92,7 @@ def surround(constraints: Constraints, inside: Array) -> tuple[Constraints, Arra
         inside,
         constraints.chart.dimension,
     )
-    axes, horizon = np.eye(d) * (1 + norm(inside)), 1e15 * (1 + norm(inside))
+    axes, horizon = np.eye(d) * (1 + norm(inside)), FIRST_HORIZON * (1 + norm(inside))
     ends, found = [inside], None
     for turn in range(MAX_ROUNDS):
         chords = []
@@ -108,10 +117,10 @@ def surround(constraints: Constraints, inside: Array) -> tuple[Constraints, Arra
         widths = np.linalg.norm(axes, axis=0)
         if turn and widths.max() < horizon:
             # Each variable is a combination of the scaled rows, which at the centre sum to about zero and
-            # are at most 1 on the outer. Shifting the weights to one sign therefore bounds it.
+            # are at most 1 on the polytope. Shifting the weights to one sign therefore bounds it.
             weights = left @ (axes[1:] @ chart.reduce(np.eye(x.size)).T)
             reach = 1.2 * len(scaled) * np.array([weights.max(axis=0), -weights.min(axis=0)])
-            reach += 1e-3 * min(chords) + 1e-9 * np.abs(middle)
+            reach += CHORD_MARGIN * min(chords) + SIZE_MARGIN * np.abs(middle)
             polytope = outer.polyhedron.within(middle - reach[0], middle + reach[1])
             found = polytope, x, float(np.median(chords)) / 2
             if (widths <= np.ptp(ends, axis=0)[chart.free]).all():
@@ -119,7 +128,7 @@ def surround(constraints: Constraints, inside: Array) -> tuple[Constraints, Arra
     return found
 
 
-def descend(
+def minimize_by_cuts(
     outer: OuterApproximation, inside: Array, slope: Callable[[Array], Array], accuracy: float
 ) -> Array:
     """Minimise the convex function with gradient `slope` by cuts, on a set with finite bounds.

@@ -15,6 +15,12 @@ from vi_bench.numerics.presolve import read_bounds
 from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.constrained import ExplicitSet
 
+# An ellipsoid's shape may be this far from symmetric, as a computed inverse is.
+ASYMMETRY = 1e-8
+# Beyond these, the ratio of the longest axis to the shortest and the shape's condition in its own units,
+# rounding cannot tell the shape from a singular one.
+MAX_AXIS_RATIO, MAX_CONDITION = 1e12, 1e15
+
 
 class Box(FeasibleSet):
     """lower <= x <= upper. Bounds may be infinite or equal, and a number holds for every variable."""
@@ -141,14 +147,17 @@ class Ellipsoid(ExplicitSet):
         matrix = as_array(shape, "shape")
         if matrix.shape != (self.n, self.n):
             raise ValueError(f"shape must be a {self.n} by {self.n} matrix, but has shape {matrix.shape}.")
-        if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+        if np.abs(matrix - matrix.T).max() > ASYMMETRY * np.abs(matrix).max():
             raise ValueError("shape must be symmetric.")
         self.shape = (matrix + matrix.T) / 2
         try:  # Unlike the eigenvalues of `shape`, those of its factor survive variables in different units.
             self._axes, roots, _ = np.linalg.svd(np.linalg.cholesky(self.shape))
         except np.linalg.LinAlgError:
             roots = np.zeros(1)
-        if not roots[-1] > 1e-12 * roots[0] or np.linalg.cond(self.shape / _outer_root(self.shape)) > 1e15:
+        if (
+            not MAX_AXIS_RATIO * roots[-1] > roots[0]
+            or np.linalg.cond(self.shape / _outer_root(self.shape)) > MAX_CONDITION
+        ):
             least = np.linalg.eigvalsh(self.shape)[0]
             raise ValueError(f"shape must be positive definite, but has the eigenvalue {least:g}.")
         self._values = roots**2

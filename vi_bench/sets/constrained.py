@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown, Unsupported
 from vi_bench.core.settings import Count, check_value
-from vi_bench.numerics import interior
 from vi_bench.numerics.affine_vi import AffineSolver
 from vi_bench.numerics.barrier import Region
+from vi_bench.numerics.bounding_box import bounding_box
 from vi_bench.numerics.constraints import Constraints
-from vi_bench.numerics.outer_approximation import OuterApproximation, descend, surround
+from vi_bench.numerics.convexity import check_convexity_near
+from vi_bench.numerics.curved_input import read_curved
+from vi_bench.numerics.interior import find_interior
+from vi_bench.numerics.outer_approximation import OuterApproximation, enclosing_polytope, minimize_by_cuts
 from vi_bench.numerics.presolve import presolve, read_linear
 from vi_bench.numerics.programs import LinearProgram, Projection
 from vi_bench.sets.base import FeasibleSet, gap_at
@@ -39,18 +42,18 @@ class ConstrainedSet(ExplicitSet):
 
     def __init__(self, constraints: Constraints, inside: Array) -> None:
         self.n, self._given, self.center = inside.size, constraints, inside
-        found = surround(constraints, inside) if constraints.curved and constraints.chart.dimension else None
+        found = (
+            enclosing_polytope(constraints, inside)
+            if constraints.curved and constraints.chart.dimension
+            else None
+        )
         if found:
             polytope, self.center, self.length_scale = found
             # Snug bounds make later gaps quicker and sharper, at the price of two linear programs a variable.
-            snug = (
-                interior.linear_extent(polytope, self.center, 0.0)
-                if polytope.A.size <= MAX_SNUG_ENTRIES
-                else None
-            )
+            snug = bounding_box(polytope, self.center, 0.0) if polytope.A.size <= MAX_SNUG_ENTRIES else None
             box: Constraints | None = constraints.within((snug or polytope).lower, (snug or polytope).upper)
         else:
-            box = interior.linear_extent(constraints, inside, 1e4)
+            box = bounding_box(constraints, inside, 1e4)
         # `_enclosed` is the same set with finite bounds, on which a bound from multipliers is finite.
         self.bounded, self._enclosed = box is not None, box or constraints
         self._settle(measure=not found)
@@ -90,7 +93,7 @@ class ConstrainedSet(ExplicitSet):
             return self._newton_projection(x, self._affine.pull_inside(y)) if self._given.curved else y
         reach = 1.1 * norm(x - self.center)
         near = self._enclosed.within(x - reach, x + reach)
-        rough = descend(OuterApproximation(near), self.center, lambda y: y - x, EPS)
+        rough = minimize_by_cuts(OuterApproximation(near), self.center, lambda y: y - x, EPS)
         with suppress(Breakdown):  # Cuts find half the digits, and Newton's method may now find the rest.
             return self._newton_projection(x, rough)
         return rough
@@ -114,7 +117,7 @@ class ConstrainedSet(ExplicitSet):
         if shortfall <= np.abs(c) @ (1e-10 * (k.upper - k.lower) + 1e3 * EPS * np.abs(y)):
             return y, shortfall
         tangents = OuterApproximation(k)
-        best = descend(tangents, self.center, lambda _: c, 1e-13)
+        best = minimize_by_cuts(tangents, self.center, lambda _: c, 1e-13)
         outer = tangents.polyhedron
         optimum = LinearProgram(outer, best, 1e-3 * self.length_scale).minimize(c)
         assert optimum is not None, "the bounds are finite"
@@ -173,14 +176,14 @@ class ConvexSet(ConstrainedSet):
         upper: ArrayLike | None = None,
     ) -> None:
         n = check_value(n, Count, "n")
-        curved = interior.read_curved(constraints, n)
+        curved = read_curved(constraints, n)
         linear, inside = presolve(read_linear(n, A, b, A_eq, b_eq, lower, upper))
         if not curved:
             super().__init__(linear, inside)
             return
         given = replace(linear, curved=curved)
         with np.errstate(all="ignore"):
-            inside = interior.find_interior(given, inside)
-            interior.check_shape(given, inside, 1.0)
+            inside = find_interior(given, inside)
+            check_convexity_near(given, inside, 1.0)
             super().__init__(given, inside)
-            interior.check_shape(given, self.center, 2 * self.length_scale)
+            check_convexity_near(given, self.center, 2 * self.length_scale)
