@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.sets import FeasibleSet
 
 Operator = Callable[[Array], Array]
 Iterates = Iterator[Array]
+
+ROUNDING = 64 * EPS  # The relative error to expect of an inner product of computed vectors.
 
 
 def inverse_slope(move: Array, change: Array) -> float:

@@ -122,3 +122,8 @@ def test_units_do_not_matter(method, options, set):
     plain = count()
     for units in ({"scale": 1e6}, {"scale": 1e-6}, {"stretch": 1e3}, {"shift": 1e3}):
         assert count(**units) == pytest.approx(plain, rel=0.2, abs=3)
+
+
+def test_the_guard_cuts_where_the_model_fails_and_only_there():
+    assert solve(problems.strongly_monotone(10, 0, kinks=1000), "accpm_secant").counts["cuts"] > 10
+    assert solve(problems.strongly_monotone(10, 0), "accpm_secant").counts["cuts"] == 0

@@ -6,14 +6,15 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from vi_bench.algorithms.projection.first_order import extragradient
-from vi_bench.algorithms.steps import Operator, inverse_slope
+from vi_bench.algorithms.steps import ROUNDING, Operator, inverse_slope
 from vi_bench.core.arrays import EPS, Array, as_vector, norm
 
 Gamma = Callable[[Array, Array], Array]
 
 # The search starts this share of the way to w, which may lie on a boundary where F is undefined.
-REACH = 1 - 2.0**-30
+FIRST_SHARE = 1 - 2.0**-30
 MAX_AUXILIARY_STEPS = 10_000
+AUXILIARY_RTOL = 1e-6  # w only gives a direction to search along, so it need not be exact.
 
 
 class Cut(NamedTuple):
@@ -58,14 +59,14 @@ class SearchedCut:
             return Cut(x, f)
         alpha = self.alpha or beta / 10
         move = self._auxiliary_solution(C, x, f, beta) - x  # Step 5: w - x
-        wanted, noise = alpha * float(move @ move), 64 * EPS * (norm(x) + self.size)
-        share = REACH
+        threshold, noise = alpha * float(move @ move), ROUNDING * (norm(x) + self.size)
+        share = FIRST_SHARE
         # Where rounding would decide the test, only the central cut is safe.
-        while -f @ move > max(wanted, noise * norm(f)) and share * norm(move) > noise:
+        while -f @ move > max(threshold, noise * norm(f)) and share * norm(move) > noise:
             y = x + share * move
             g = F(y)
             self._slope = max(2 / inverse_slope(y - x, g - f), beta / 4)
-            if -g @ move >= wanted:
+            if -g @ move >= threshold:
                 return Cut(y if self.deep else x, g)  # Step 6
             share *= self.rho
         self._slope = 0.0
@@ -82,6 +83,6 @@ class SearchedCut:
         steps = extragradient(lambda y: shift + value(y), C, x, step=0.5 / beta)
         for following in islice(steps, MAX_AUXILIARY_STEPS):
             w, moved = following, norm(following - w)
-            if moved <= 1e-6 * norm(w - x) + EPS * norm(x):
+            if moved <= AUXILIARY_RTOL * norm(w - x) + EPS * norm(x):
                 break
         return w

@@ -13,8 +13,9 @@ from vi_bench.core.settings import Fraction, Positive
 from vi_bench.numerics.barrier import Region
 from vi_bench.sets import FeasibleSet
 
-NEAR_THE_BOX = 0.6
+NEAR_THE_BOX = 0.6  # Past this share of its radius, the box may be what holds the centres back.
 BOX_GROWTH = 4.0
+MIN_RELATIVE_RADIUS = 1e-6  # A smaller box round a distant start would leave too few digits to cut.
 
 
 def accpm(
@@ -107,7 +108,7 @@ class _GrowingBox:
 
     def __init__(self, X: FeasibleSet, x0: Array) -> None:
         self._X, self._x0 = X, x0
-        self._radius = max(2 * X.length_scale, 1e-6 * np.abs(x0).max())
+        self._radius = max(2 * X.length_scale, MIN_RELATIVE_RADIUS * np.abs(x0).max())
         domain = X if X.bounded else X.truncated(self._radius, x0)
         self.region = Region(domain.constraints, domain.center, domain.length_scale)
 

@@ -17,6 +17,10 @@ from vi_bench.sets.base import CONSTRAINTS
 
 MAX_DIMENSION = 5
 MAX_COLUMNS = 40_000
+MAX_CELLS_PER_AXIS = 2**40  # Beyond it, rounding moves a corner by a visible share of a cell.
+ON_FACE_RTOL = 1e-13  # A corner on a face counts as inside, in spite of rounding.
+SAME_NORMAL_DIGITS = 9  # Qhull's pieces of one facet have normals that agree this far.
+WHOLE_NUMBER_TOL = 1e-9  # Keeps rounding from lifting a whole number of cells to the next.
 INSTEAD = "Use polytopes=adaptive, which works in any dimension"
 
 
@@ -75,7 +79,7 @@ class Grid(Polytopes):
         origin = self._origin[self._chart.free]
         low, high = (np.round((end - origin) / self._cell) for end in self._extent())
         shape = (high - low + 1)[:-1]
-        if shape.prod() > MAX_COLUMNS or (high - low).max() > 2**40:
+        if shape.prod() > MAX_COLUMNS or (high - low).max() > MAX_CELLS_PER_AXIS:
             limit = f"{MAX_COLUMNS:,} columns, and the next level has {shape.prod():,.0f}"
             raise Unsupported(f"the grid's size limit is {limit}. {INSTEAD}")
         feet = low[:-1] + np.array(list(np.ndindex(*shape.astype(int))))
@@ -115,7 +119,7 @@ def _hull(points: Array) -> tuple[Array, Array]:
     except QhullError:
         raise Breakdown(f"the hull of the grid's cells could not be formed. {INSTEAD}") from None
     # Qhull splits facets into simplices, and a repeated row would shift the analytic centre.
-    _, distinct = np.unique(hull.equations[:, :-1].round(9), axis=0, return_index=True)
+    _, distinct = np.unique(hull.equations[:, :-1].round(SAME_NORMAL_DIGITS), axis=0, return_index=True)
     return points[hull.vertices], hull.equations[distinct]
 
 
@@ -124,8 +128,7 @@ def _spans(c: Constraints, feet: Array, step: Array, low: float, high: float) ->
     first, last = np.full(len(feet), low), np.full(len(feet), high)
     identity = np.eye(step.size)
     for row, limit in zip([*-identity, *identity, *c.A], [*-c.lower, *c.upper, *c.b], strict=True):
-        # Points on a face count as inside, in spite of rounding.
-        room, rate = limit - feet @ row + 1e-13 * (abs(limit) + np.abs(feet) @ np.abs(row)), row @ step
+        room, rate = limit - feet @ row + ON_FACE_RTOL * (abs(limit) + np.abs(feet) @ np.abs(row)), row @ step
         if rate > 0:
             last = np.minimum(last, np.floor(room / rate))
         elif rate < 0:
@@ -150,5 +153,5 @@ def _enter_from_outside(constraint: Curved, foot: Array, step: Array, t: float, 
         slope = float(constraint.gradient(x) @ step) if math.isfinite(value) else math.nan
         if slope >= 0:
             break
-        t += max(math.ceil(-value / slope - 1e-9), 1) if math.isfinite(slope) else 1
+        t += max(math.ceil(-value / slope - WHOLE_NUMBER_TOL), 1) if math.isfinite(slope) else 1
     return math.inf

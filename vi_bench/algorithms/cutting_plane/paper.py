@@ -21,10 +21,11 @@ from vi_bench.sets.base import CONSTRAINTS, FeasibleSet
 Sequence = Literal["adaptive", "grid"]
 Schedule = Literal["paper", "relative"]
 
-RELATIVE_SHARE = 0.1
-RESOLUTION = 1e-14
+RELATIVE_SHARE = 0.1  # Once the gap on C_j is this share of g_X, the polytope is what limits progress.
+GAP_RESOLUTION = 1e-14  # Relative to the terms of a gap. Below it, the gap is rounding error.
+PROGRESS = 0.99  # An error above this share of the least so far is no improvement.
 KEPT_CUTS_PER_DIMENSION = 6
-MAX_FRUITLESS_STALLS = 4
+MAX_STALLS = 4
 
 
 def zeng1(
@@ -131,14 +132,14 @@ def _loop(
     x, f = x0, np.zeros(X.n)
     while True:
         journal.polytope(C.outline)
-        leave, stall = _Leave(C, 2.0**-j if schedule == "paper" else 0.0), None
+        inner_stop, stall = _InnerStop(C, 2.0**-j if schedule == "paper" else 0.0), None
         try:
             while True:
                 x = C.center(eta)  # Step 2
                 journal.center(x, C.region.take_newton_steps())
                 yield x  # Step 3: the driver computes g_X and stops the run.
                 f = F(x)
-                if leave(x, f):  # Step 4
+                if inner_stop(x, f):  # Step 4
                     break
                 if keep_cuts:
                     C.region.drop_cuts(KEPT_CUTS_PER_DIMENSION * C.region.dimension + 20)
@@ -148,7 +149,7 @@ def _loop(
         except Breakdown as breakdown:
             if not C.can_grow:
                 raise
-            stall, (x, f) = breakdown, leave.best or (x, f)
+            stall, (x, f) = breakdown, inner_stop.best or (x, f)
         progress.check(x, f, stall, cut=bool(C.region.labels))
         C.grow(x, f, keep_cuts and not stall)
         j += 1
@@ -161,7 +162,7 @@ def _first_polytope(X: FeasibleSet, x0: Array, polytopes: Sequence) -> Polytopes
     return Polyhedral(X, x0) if is_polyhedron else Hulls(X, x0)
 
 
-class _Leave:
+class _InnerStop:
     """Step 4: is the gap on C below `threshold`? Where rounding hides that, below a share of g_X?"""
 
     def __init__(self, C: Polytopes, threshold: float) -> None:
@@ -177,7 +178,10 @@ class _Leave:
             self._least_gap, self.best = gap, (x, f)
         if gap < self._threshold or gap <= 0:
             return True
-        if self._threshold > RESOLUTION * (self._first_gap + np.abs(f) @ np.abs(x)) or not self._C.can_grow:
+        if (
+            self._threshold > GAP_RESOLUTION * (self._first_gap + np.abs(f) @ np.abs(x))
+            or not self._C.can_grow
+        ):
             return False
         if gap < RELATIVE_SHARE * self._outer_gap:
             self._outer_gap = self._C.wider.gap(x, f)  # Only now is it worth a linear minimisation.
@@ -193,9 +197,9 @@ class _Progress:
 
     def check(self, x: Array, f: Array, stall: Breakdown | None, cut: bool) -> None:
         error = self._error(x, f)
-        if error < 0.99 * self._least:
+        if error < PROGRESS * self._least:
             self._least, self._idle, self._stalls = error, 0, 0
         else:
             self._idle, self._stalls = self._idle + cut, self._stalls + bool(stall)
-        if self._idle > self._patience or self._stalls >= MAX_FRUITLESS_STALLS or error == 0:
+        if self._idle > self._patience or self._stalls >= MAX_STALLS or error == 0:
             raise Breakdown(f"{f'{stall}, and ' if stall else ''}larger polytopes no longer help")

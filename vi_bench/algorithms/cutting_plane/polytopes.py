@@ -13,7 +13,9 @@ from vi_bench.numerics.hull import nearest_in_hull
 from vi_bench.sets import FeasibleSet, Simplex
 from vi_bench.sets.base import CONSTRAINTS
 
-MAX_RADIUS = 1e18
+MAX_RADIUS = 1e18  # Relative to the start, which is lost in rounding at this distance.
+LIMITING_GAP_RATIO = 1.5  # A box limits the gap if the next box has this many times as much.
+MIN_WEIGHT = 1e-100  # The barrier needs positive weights whose inverse squares are finite.
 DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.linspace(0.01, 2 * np.pi, 90)])
 
 
@@ -50,7 +52,7 @@ class Polytopes(ABC):
         """A polytope that only approximates its domain would never catch up with one that always grew."""
         if self._X.bounded or np.abs(x - self._x0).max() <= self._radius / 4:
             return
-        if self.wider.gap(x, f) > 1.5 * self.domain.gap(x, f):
+        if self.wider.gap(x, f) > LIMITING_GAP_RATIO * self.domain.gap(x, f):
             self._widen()
 
     def center(self, eta: float) -> Array:
@@ -155,7 +157,7 @@ class Hulls(Polytopes):
         """Move towards the new vertex as far as the cuts allow, and restate them in the new weights."""
         old = self.region
         normals, lengths = map(np.array, zip(*old.labels, strict=True))
-        weights, slack = np.maximum(old.x, 1e-100), old.cut_slack * lengths
+        weights, slack = np.maximum(old.x, MIN_WEIGHT), old.cut_slack * lengths
         heights = normals @ self._offsets.T
         rates = heights[:, -1] - heights[:, :-1] @ weights
         share = 1 / max(2 * (rates / slack).max(), len(self._offsets))

@@ -15,11 +15,12 @@ from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
-SPARE_STEPS = 5
+SPARE_STEPS = 5  # Model steps allowed at first, beyond the d that identify an affine F.
 CREDIT_PER_CUT = 0.5
 STEP_GROWTH = 10.0
 WORSE = 10.0  # A step whose error is this many times the best is learnt from, but not stepped from.
-FRESH_START = 0.01
+RESTART_SHARE = 0.01  # Once cuts bring the error to this share, the model is out of date.
+ERROR_RANGE = 1e-300, 1e300  # Keeps the logarithm of a ratio of errors defined.
 # In a long, large run each model is close to the last, and solving it exactly would take most of the time.
 EXACT_STEPS, ROUGH_FROM = 15, 200
 
@@ -45,7 +46,7 @@ def accpm_secant(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
         else:
             yield next(guard)
             credit += CREDIT_PER_CUT
-            if y is None or record.best.error < FRESH_START * started_at:
+            if y is None or record.best.error < RESTART_SHARE * started_at:
                 # What the model learnt far from here is of no more use.
                 steps, started_at = _model_steps(record, solver, X), record.best.error
 
@@ -80,7 +81,7 @@ class _Record:
         f = self._F(x)
         self.step = self.step or first_step(self._X, f)
         error = self._X.gap(x, f) if self._X.bounded else self._X.residual(x, self.step * f)
-        point = _Point(x, f, min(max(error, 1e-300), 1e300))
+        point = _Point(x, f, float(np.clip(error, *ERROR_RANGE)))
         if point.error < self.best.error:
             self.best = point
         return point
@@ -89,22 +90,22 @@ class _Record:
 def _model_steps(record: _Record, solver: ModelSolver, X: FeasibleSet) -> Iterates:
     """Solutions of the model, until it has none. The caller evaluates each before it asks for the next."""
     model, base = SecantModel(), record.best
-    blind_slope, reach = 1 / first_step(X, base.f), X.length_scale
+    prior_slope, radius = 1 / first_step(X, base.f), X.length_scale
     for k in count():
         J = model.jacobian
         if J is None:  # F has not changed yet.
-            J, blind_slope = blind_slope * np.eye(X.n), blind_slope / STEP_GROWTH
+            J, prior_slope = prior_slope * np.eye(X.n), prior_slope / STEP_GROWTH
         try:
             y = solver.solve(J, base.f, base.x, roughly=k >= EXACT_STEPS and X.n >= ROUGH_FROM)
         except Breakdown:
             return
         length = norm(y - base.x)
-        if length > STEP_GROWTH * reach:
-            y, length = base.x + (y - base.x) * (STEP_GROWTH * reach / length), STEP_GROWTH * reach
+        if length > STEP_GROWTH * radius:
+            y, length = base.x + (y - base.x) * (STEP_GROWTH * radius / length), STEP_GROWTH * radius
         yield y
         tried = record.tried
         model.learn(tried.x - base.x, tried.f - base.f)
         if tried.error < WORSE * record.best.error:
-            base, reach = tried, max(reach, length)
+            base, radius = tried, max(radius, length)
         else:
             base = record.best

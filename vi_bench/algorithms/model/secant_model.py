@@ -7,10 +7,11 @@ from scipy.linalg import blas
 
 from vi_bench.core.arrays import Array, norm
 
-# For each fit, how fast it doubts what it has learnt, and whether it rescales what it has not.
+# For each fit, its process noise (how fast it forgets), and whether it rescales the unexplored directions.
 # The last suits an affine F, whose Jacobian it finds in n steps, and the first a rough one.
 FITS = ((1e-1, True), (1e-5, True), (1e-12, False))
-SCORE_MEMORY = 0.7
+SCORE_MEMORY = 0.7  # The discount on past prediction errors.
+TINY = 1e-300  # Keeps the logarithm of an exact prediction finite.
 
 
 class SecantModel:
@@ -37,25 +38,25 @@ class SecantModel:
 
 
 class _Fit:
-    """A Kalman filter for J: the least change that fits a new secant, in the directions still in doubt."""
+    """A Kalman filter for J: the least change that fits a new secant, in the metric of its covariance."""
 
-    def __init__(self, n: int, slope: float, drift: float, rescales: bool) -> None:
+    def __init__(self, n: int, slope: float, process_noise: float, rescales: bool) -> None:
         self.J, self.score = slope * np.eye(n), 0.0
-        self._covariance, self._drift, self._rescales = np.eye(n), drift, rescales
+        self._covariance, self._process_noise, self._rescales = np.eye(n), process_noise, rescales
 
     def learn(self, move: Array, change: Array) -> None:
-        miss, gain = change - _times(self.J, move), _times(self._covariance, move)
-        self.score = SCORE_MEMORY * self.score + math.log(norm(miss) + 1e-300)
+        innovation, gain = change - _times(self.J, move), _times(self._covariance, move)
+        self.score = SCORE_MEMORY * self.score + math.log(norm(innovation) + TINY)
         variance = float(gain @ move)
-        if not variance > 0:  # Rounding has eaten the drift.
+        if not variance > 0:  # Rounding has eaten the process noise.
             self._covariance, gain, variance = np.eye(move.size), move, 1.0
-        if self._rescales:  # A wrong slope in one doubtful direction hints at the same in all of them.
-            shift = float(gain @ miss) / float(gain @ gain)
+        if self._rescales:  # A wrong slope in one unexplored direction hints at the same in all of them.
+            shift = float(gain @ innovation) / float(gain @ gain)
             blas.daxpy(self._covariance.ravel(), self.J.ravel(), a=shift)
-            miss = miss - shift * gain
-        blas.dger(1 / variance, gain, miss, a=self.J.T, overwrite_a=1)
+            innovation = innovation - shift * gain
+        blas.dger(1 / variance, gain, innovation, a=self.J.T, overwrite_a=1)
         blas.dger(-1 / variance, gain, gain, a=self._covariance.T, overwrite_a=1)
-        self._covariance.ravel()[:: move.size + 1] += self._drift
+        self._covariance.ravel()[:: move.size + 1] += self._process_noise
 
 
 def _times(matrix: Array, vector: Array) -> Array:

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import scipy.optimize
 
-from vi_bench.algorithms.steps import Iterates, Operator, first_step, inverse_slope
-from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.algorithms.steps import ROUNDING, Iterates, Operator, first_step, inverse_slope
+from vi_bench.core.arrays import Array, norm
 from vi_bench.core.settings import Fraction, Positive, Range
 from vi_bench.sets import FeasibleSet
 
@@ -19,6 +19,13 @@ Half = Annotated[float, Range(0, 0.5, open=True)]
 # The next trial step is at most GROWTH times the last, and aims at a share of the largest that would pass.
 GROWTH = 4.0
 AIM = 0.7
+REFLECTED_AIM = 0.85  # A rejected step costs forward_reflected less, so it aims higher.
+SPECTRAL_GROWTH = 10.0  # Spectral steps owe their speed to varying widely.
+CONTRACTING = 1.9  # Steps up to twice the spectral one contract. This leaves a margin.
+MAX_FIRST_STEP = 1e6  # In units of `first_step`. It keeps the step finite where F is constant.
+MIN_SHARE = 1e-16  # A smaller share of a move is lost in rounding.
+MULTIPLIER_RTOL = 1e-6  # An error of this share of a step does not slow the method.
+MULTIPLIER_DOUBLINGS = 30  # A half-space that needs more misses X.
 
 
 def projected_gradient(F: Operator, X: FeasibleSet, x0: Array, *, step: Positive | None = None) -> Iterates:
@@ -29,12 +36,11 @@ def projected_gradient(F: Operator, X: FeasibleSet, x0: Array, *, step: Positive
         y = X.project(x - step * f)
         yield y
         g = F(y)
-        slope, agreement = inverse_slope(y - x, g - f), float((y - x) @ (g - f))
-        # x - step F(x) contracts along this move for steps up to twice the ideal one.
-        ideal = agreement / norm(g - f) / norm(g - f) if agreement > 0 else slope / 4
-        if step <= 1.9 * ideal:
+        slope, curvature = inverse_slope(y - x, g - f), float((y - x) @ (g - f))
+        spectral = curvature / norm(g - f) / norm(g - f) if curvature > 0 else slope / 4
+        if step <= CONTRACTING * spectral:
             x, f = y, g
-        step = min(ideal, 10 * step)
+        step = min(spectral, SPECTRAL_GROWTH * step)
 
 
 def extragradient(
@@ -99,7 +105,7 @@ def forward_reflected(
         limit = safety * inverse_slope(y - x, g - f)
         if step <= limit:
             x, f, reflection = y, g, step * (g - f)
-        step = min(GROWTH * step, 0.85 * limit)
+        step = min(GROWTH * step, REFLECTED_AIM * limit)
 
 
 def golden_ratio(
@@ -115,7 +121,9 @@ def golden_ratio(
     x = average = X.project(x0 - (step or first_step(X, f_previous)) * f_previous)
     yield x
     f, theta = F(x), 1.0
-    step = min(phi / 2 * inverse_slope(x - previous, f - f_previous), 1e6 * first_step(X, f_previous))
+    step = min(
+        phi / 2 * inverse_slope(x - previous, f - f_previous), MAX_FIRST_STEP * first_step(X, f_previous)
+    )
     while True:
         slope = inverse_slope(x - previous, f - f_previous)
         new_step = min((1 / phi + 1 / phi**2) * step, phi * theta / 4 * slope * (slope / step))
@@ -133,9 +141,9 @@ def solodov_svaiter(
     step = step or first_step(X, f)
     while True:
         move, share = X.project(x - step * f) - x, 1.0
-        if move @ move < 64 * EPS * step * norm(f) * norm(x):  # Rounding would decide the search.
+        if move @ move < ROUNDING * step * norm(f) * norm(x):  # Rounding would decide the search.
             yield from extragradient(F, X, x, step=step)
-        while -step * ((g := F(x + share * move)) @ move) < sigma * (move @ move) and share > 1e-16:
+        while -step * ((g := F(x + share * move)) @ move) < sigma * (move @ move) and share > MIN_SHARE:
             share /= 2
         step = min(GROWTH * share * step, AIM * inverse_slope(share * move, g - f))
         x = _project_below(X, x, g, -share * float(g @ move), step)
@@ -151,9 +159,9 @@ def _project_below(X: FeasibleSet, x: Array, normal: Array, depth: float, guess:
 
     if not depth > 0:
         return x
-    for high in (guess * 2.0**k for k in range(30)):
+    for high in (guess * 2.0**k for k in range(MULTIPLIER_DOUBLINGS)):
         if excess(high) <= 0:
             return X.project(
-                x - scipy.optimize.brentq(excess, 0, high, xtol=1e-6 * high, disp=False) * normal
+                x - scipy.optimize.brentq(excess, 0, high, xtol=MULTIPLIER_RTOL * high, disp=False) * normal
             )
     return X.project(x - guess * normal)
