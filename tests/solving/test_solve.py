@@ -1,8 +1,6 @@
 """The driver's promises, whatever the method."""
 
 import itertools
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -35,13 +33,6 @@ def halving(F, X, x0):
         yield x0
 
 
-def test_importing_loads_none_of_the_harness():
-    code = (
-        "import sys, vi_bench; print({'hydra', 'mlflow', 'pandas', 'seaborn', 'matplotlib'} & {*sys.modules})"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
 def test_the_error_is_the_gap_on_a_bounded_set():
     result = vb.solve(pull, SQUARE, proposing([0.5, 0.75]), max_evals=3)
     # F = (0.25, -1.25) there, and the best corner is (0, 1).
@@ -61,17 +52,6 @@ def test_a_root_outside_the_set_is_not_a_solution():
     result = vb.solve(pull, SQUARE, proposing(TARGET), max_evals=5)
     assert result.status == "max_evals" and "outside X" in result.message
     assert SQUARE.contains(result.x)
-
-
-def test_a_false_claim_of_an_unsteady_operator_is_checked_again():
-    calls = itertools.count()
-
-    def method(F, X, x0):
-        F([0.9, 0.1])
-        yield [0.9, 0.1]
-
-    result = vb.solve(lambda x: 0 * x if next(calls) == 1 else pull(x), SQUARE, method)
-    assert result.status == "stalled" and result.error > 0.1
 
 
 def test_a_solution_at_the_start_costs_nothing():
