@@ -49,7 +49,7 @@ def test_private_members_stay_in_their_package():
             elif context is ast.Store and isinstance(node, ast.FunctionDef | ast.Name):
                 yield getattr(node, "name", None) or node.id
 
-    of_libraries = {"_replace", "_asdict", "_fields", "_exit", "_value"}
+    of_libraries = {"_replace", "_asdict", "_fields", "_exit"}
     for package in LAYERS:
         used = {name for name in attributes(package, ast.Load) if name[0] == "_" and name[1] != "_"}
         assert used - set(attributes(package, ast.Store)) <= of_libraries, package

@@ -13,6 +13,9 @@ from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
 HALVINGS = 8
+SUFFICIENT_DECREASE = 0.1  # Armijo's share of the fall in the residual that the model predicts.
+FAST = 0.25  # A step that leaves at most this share of the residual keeps its Jacobian.
+OVERSHOOT = 0.5  # F then points back along the step, with this share of its former size.
 
 
 def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
@@ -36,15 +39,15 @@ def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
             g = F(y)
             residual = X.residual(y, step * g)
             # Where F levels off, a step far past the solution can lower the residual too.
-            overshoots = g @ move > 0.5 * norm(f) * norm(move) and residual > 0.25 * before
-            if residual < (1 - 0.1 * share) * before and not overshoots:
+            overshoots = g @ move > OVERSHOOT * norm(f) * norm(move) and residual > FAST * before
+            if residual < (1 - SUFFICIENT_DECREASE * share) * before and not overshoots:
                 x, f, after = y, g, residual
                 break
         if fresh and after == math.inf:
             for x in islice(extragradient(F, X, x, step=step / 2), rescue_steps):  # noqa: B020
                 yield x
             f, rescue_steps = F(x), 2 * rescue_steps
-        fresh = after > 0.25 * before
+        fresh = after > FAST * before
         if fresh:
             J = _jacobian(F, X, x, f)
 

@@ -10,6 +10,9 @@ from vi_bench.sets import FeasibleSet
 
 # Multiples of the model's typical slope to add to its diagonal, in turn, until it can be solved.
 SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0)
+# A solution moves this share of the way to the centre, times the squared relative step, which keeps the order
+# of convergence. It moves at least by what rounding can show.
+RETREAT, LEAST_RETREAT = 1e-7, 1e-15
 
 
 class ModelSolver:
@@ -31,8 +34,7 @@ class ModelSolver:
             except Breakdown:
                 continue
             inward = self._center - y
-            share = 1e-7 * min(norm(y - x) / max(norm(inward), self._length_scale), 1.0) ** 2
-            return self._constraints.clip_strictly(
-                y + max(share, 1e-15 * self._length_scale / (self._length_scale + norm(inward))) * inward
-            )
+            share = RETREAT * min(norm(y - x) / max(norm(inward), self._length_scale), 1.0) ** 2
+            least = LEAST_RETREAT * self._length_scale / (self._length_scale + norm(inward))
+            return self._constraints.clip_strictly(y + max(share, least) * inward)
         raise Breakdown("the affine model has no solution that could be found")
