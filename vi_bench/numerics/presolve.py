@@ -4,76 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import Array, as_array, as_vector
+from vi_bench.core.arrays import Array
 from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.linear_system import LinearSystem
 from vi_bench.numerics.programs import Infeasible, LinearProgram
 
-NO_BOUND = 1e20
 # Relative to the size of its terms, a slack below this is rounding.
 ROUNDING = 1e-12
 
 
-def read_bounds(lower: ArrayLike | None, upper: ArrayLike | None, n: int | None) -> tuple[Array, Array]:
-    """Both bounds as vectors. A number holds for every variable, and ±1e20 or beyond means no bound."""
-    given = {
-        "lower": as_array(-np.inf if lower is None else lower, "lower", finite=False),
-        "upper": as_array(np.inf if upper is None else upper, "upper", finite=False),
-    }
-    n = n or next((bound.size for bound in given.values() if bound.ndim), 1)
-    low, high = (
-        as_vector(np.full(n, bound) if bound.ndim == 0 else bound, name, n, finite=False)
-        for name, bound in given.items()
-    )
-    if n == 0:
-        raise ValueError("lower and upper must have at least one entry.")
-    for bound in (low, high):
-        bound[np.abs(bound) >= NO_BOUND] *= np.inf
-    for i in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):
-        raise ValueError(f"The set is empty: lower[{i}] = {low[i]:g} and upper[{i}] = {high[i]:g}.")
-    return low, high
-
-
-def read_linear(
-    n: int | None,
-    A: ArrayLike | None,
-    b: ArrayLike | None,
-    A_eq: ArrayLike | None,
-    b_eq: ArrayLike | None,
-    lower: ArrayLike | None,
-    upper: ArrayLike | None,
-) -> Constraints:
-    """Check the arguments of a set against each other, and scale every row to unit length."""
-    matrices = {
-        name: np.atleast_2d(as_array(M, name)) for name, M in (("A", A), ("A_eq", A_eq)) if M is not None
-    }
-    n = n or next((M.shape[-1] for M in matrices.values() if M.shape[-1]), None)
-    if n is None and np.ndim(lower) == 0 and np.ndim(upper) == 0:  # type: ignore[arg-type]
-        raise ValueError("The dimension is unknown: give A, A_eq, or lower or upper as a vector.")
-    low, high = read_bounds(lower, upper, n)
-    rows = _read_rows(matrices.get("A"), b, low.size, "")
-    equalities = _read_rows(matrices.get("A_eq"), b_eq, low.size, "_eq")
-    return Constraints(low, high, *rows, *equalities)
-
-
-def _read_rows(A: Array | None, b: ArrayLike | None, n: int, suffix: str) -> tuple[Array, Array]:
-    if (A is None) != (b is None):
-        raise ValueError(f"A{suffix} and b{suffix} must be given together.")
-    if A is None or b is None or A.size == 0:
-        A, b = np.zeros((0, n)), [] if b is None else b
-    if A.ndim != 2 or A.shape[1] != n:
-        raise ValueError(f"A{suffix} must have {n} columns, one per variable, but has shape {A.shape}.")
-    limits = as_vector(b, f"b{suffix} (one entry per row of A{suffix})", len(A), finite=bool(suffix))
-    lengths = np.linalg.norm(A, axis=1)
-    impossible = (lengths == 0) & ((limits != 0) if suffix else (limits < 0))
-    for i in np.flatnonzero(impossible | (limits == -np.inf)):
-        raise ValueError(
-            f"The set is empty: no point satisfies row {i} of A{suffix}, whose limit is {limits[i]:g}."
-        )
-    # A huge limit means "none" unless the row is itself scaled up to match.
-    kept = (lengths > 0) & (bool(suffix) | (limits < NO_BOUND) | (limits < 1e8 * lengths))
-    return A[kept] / lengths[kept, None], limits[kept] / lengths[kept]
+def dense(system: LinearSystem) -> Constraints:
+    """The system with dense rows of unit length."""
+    parts = []
+    for rows, limits in ((system.A.toarray(), system.b), (system.A_eq.toarray(), system.b_eq)):
+        lengths = np.linalg.norm(rows, axis=1)
+        parts += [rows / lengths[:, None], limits / lengths]
+    return Constraints(system.lower, system.upper, *parts)
 
 
 def presolve(c: Constraints) -> tuple[Constraints, Array]:

@@ -11,11 +11,18 @@ from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.numerics.constraints import Constraints
 from vi_bench.numerics.hull import distance_by_wolfe
+from vi_bench.numerics.linear_system import LinearSystem
 
 LINEAR_MINIMIZATION = "linear_minimization"
 PROJECTION = "projection"
 CONSTRAINTS = "constraints"
-OPERATIONS = {LINEAR_MINIMIZATION: "minimize_linear", PROJECTION: "project", CONSTRAINTS: "constraints"}
+PROXIMAL = "proximal"
+OPERATIONS = {
+    LINEAR_MINIMIZATION: "minimize_linear",
+    PROJECTION: "project",
+    CONSTRAINTS: "constraints",
+    PROXIMAL: "prox",
+}
 
 # How far outside a point may lie, as a share of the set's length scale. LP and QP solvers reach about this.
 FEASIBILITY_TOLERANCE = 1e-9
@@ -32,6 +39,7 @@ class FeasibleSet:
 
     n: int
     length_scale: float = 1.0  # A typical length, which makes steps and tolerances independent of units.
+    warnings: tuple[str, ...] = ()  # Reasons why a tolerance that is met on this set may mean little.
 
     @cached_property
     def provides(self) -> frozenset[str]:
@@ -43,13 +51,27 @@ class FeasibleSet:
             if getattr(own, name) is not getattr(FeasibleSet, name)
         )
 
+    def offers(self, operation: str) -> bool:
+        """Whether the set provides the operation. A projection is also a proximal map."""
+        return operation in self.provides or (operation == PROXIMAL and PROJECTION in self.provides)
+
     @cached_property
     def bounded(self) -> bool:
         return LINEAR_MINIMIZATION in self.provides
 
     @cached_property
+    def start(self) -> Array:
+        """The default start: the centre, or on a large set any of its points that is cheap to find."""
+        return self.center
+
+    @cached_property
+    def polyhedron(self) -> LinearSystem | None:
+        """The linear constraints as they were written, or None where they are not the whole set."""
+        return None
+
+    @cached_property
     def center(self) -> Array:
-        """The default start. On a set with constraints it lies in the relative interior."""
+        """A central point. On a set with constraints it lies in the relative interior."""
         if PROJECTION in self.provides:
             return np.asarray(self.project(np.zeros(self.n)), dtype=float)
         return np.asarray(self.minimize_linear(np.ones(self.n)), dtype=float)
@@ -70,6 +92,14 @@ class FeasibleSet:
     def project(self, x: Array) -> Array:
         """The point of the set that is nearest to x."""
         raise Unsupported(f"this {type(self).__name__} has no projection")
+
+    def prox(self, v: Array, step: float) -> Array:
+        """The proximal map of step times the set's indicator function, which is the projection."""
+        return self.project(v)
+
+    def gap_scale(self, x: Array, f: Array) -> float | None:
+        """What a relative gap divides by, on a set whose field has such a custom."""
+        return None
 
     def gap(self, x: Array, f: Array) -> float:
         """A bound from above on the largest f'(x - y) over y in the set, tight up to rounding."""

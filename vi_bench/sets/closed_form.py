@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from vi_bench.core.arrays import EPS, Array, as_array, as_vector, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.core.settings import Count, Positive, check_value
 from vi_bench.numerics.constraints import Constraints, Curved
-from vi_bench.numerics.presolve import read_bounds
+from vi_bench.numerics.linear_input import read_bounds
+from vi_bench.numerics.linear_system import LinearSystem
 from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.constrained import ExplicitSet
 
@@ -64,6 +66,10 @@ class Box(FeasibleSet):
     def constraints(self) -> Constraints:
         return Constraints.of_bounds(self.lower, self.upper)
 
+    @cached_property
+    def polyhedron(self) -> LinearSystem:
+        return LinearSystem.of_bounds(self.lower, self.upper)
+
 
 class Orthant(Box):
     """x >= 0."""
@@ -104,6 +110,11 @@ class Simplex(ExplicitSet):
         bounds = Constraints.of_bounds(np.zeros(self.n), np.full(self.n, np.inf))
         weight = 1 / math.sqrt(self.n)
         return replace(bounds, A_eq=np.full((1, self.n), weight), b_eq=np.array([self.total * weight]))
+
+    @cached_property
+    def polyhedron(self) -> LinearSystem:
+        bounds = LinearSystem.of_bounds(np.zeros(self.n), np.full(self.n, np.inf))
+        return replace(bounds, A_eq=csr_array(np.ones((1, self.n))), b_eq=np.array([self.total]))
 
 
 class Ball(ExplicitSet):

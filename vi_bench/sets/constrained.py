@@ -19,8 +19,9 @@ from vi_bench.numerics.constraints import Constraints
 from vi_bench.numerics.convexity import check_convexity_near
 from vi_bench.numerics.curved_input import read_curved
 from vi_bench.numerics.interior import find_interior
+from vi_bench.numerics.linear_input import read_linear
 from vi_bench.numerics.outer_approximation import OuterApproximation, enclosing_polytope, minimize_by_cuts
-from vi_bench.numerics.presolve import presolve, read_linear
+from vi_bench.numerics.presolve import dense, presolve
 from vi_bench.numerics.programs import LinearProgram, Projection
 from vi_bench.sets.base import FeasibleSet, gap_at
 
@@ -158,7 +159,8 @@ class Polyhedron(ConstrainedSet):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
     ) -> None:
-        super().__init__(*presolve(read_linear(None, A, b, A_eq, b_eq, lower, upper)))
+        self.polyhedron = read_linear(None, A, b, A_eq, b_eq, lower, upper)
+        super().__init__(*presolve(dense(self.polyhedron)))
 
 
 class ConvexSet(ConstrainedSet):
@@ -177,8 +179,10 @@ class ConvexSet(ConstrainedSet):
     ) -> None:
         n = check_value(n, Count, "n")
         curved = read_curved(constraints, n)
-        linear, inside = presolve(read_linear(n, A, b, A_eq, b_eq, lower, upper))
+        system = read_linear(n, A, b, A_eq, b_eq, lower, upper)
+        linear, inside = presolve(dense(system))
         if not curved:
+            self.polyhedron = system
             super().__init__(linear, inside)
             return
         given = replace(linear, curved=curved)

@@ -9,7 +9,8 @@ import numpy as np
 
 from vi_bench.core.arrays import Array
 from vi_bench.numerics.constraints import Constraints
-from vi_bench.sets.base import FeasibleSet
+from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.sets.base import PROJECTION, PROXIMAL, FeasibleSet
 
 
 class Product(FeasibleSet):
@@ -24,9 +25,30 @@ class Product(FeasibleSet):
         ]
         self.n = self._parts[-1].stop
         self.bounded = all(factor.bounded for factor in sets)
-        self.center = np.concatenate([factor.center for factor in sets])
         self.provides = frozenset.intersection(*(factor.provides for factor in sets))
-        self.length_scale = min(factor.length_scale for factor in sets)
+        if all(factor.offers(PROXIMAL) for factor in sets) and PROJECTION not in self.provides:
+            self.provides |= {PROXIMAL}
+        self.warnings = tuple(dict.fromkeys(sentence for factor in sets for sentence in factor.warnings))
+
+    @cached_property
+    def start(self) -> Array:
+        return np.concatenate([factor.start for factor in self.sets])
+
+    @cached_property
+    def center(self) -> Array:
+        return np.concatenate([factor.center for factor in self.sets])
+
+    @cached_property
+    def length_scale(self) -> float:  # type: ignore[override]
+        return min(factor.length_scale for factor in self.sets)
+
+    @cached_property
+    def polyhedron(self) -> LinearSystem | None:
+        systems = [factor.polyhedron for factor in self.sets if factor.polyhedron is not None]
+        return LinearSystem.of_product(systems) if len(systems) == len(self.sets) else None
+
+    def prox(self, v: Array, step: float) -> Array:
+        return np.concatenate([factor.prox(v[part], step) for factor, part in self._factors()])
 
     def minimize_linear(self, c: Array) -> Array:
         return np.concatenate([factor.minimize_linear(c[part]) for factor, part in self._factors()])
