@@ -1,6 +1,7 @@
 """Solve variational inequalities, and compare algorithms for them."""
 
 from vi_bench.problems import Problem, read_tntp
+from vi_bench.problems.operators import Affine
 from vi_bench.sets import (
     Ball,
     Box,
@@ -14,11 +15,13 @@ from vi_bench.sets import (
     Reals,
     Simplex,
 )
+from vi_bench.sets.proximal import Proximal
 from vi_bench.solving.result import Result, Status
 from vi_bench.solving.solve import solve
 from vi_bench.solving.trace import Trace
 
 __all__ = [
+    "Affine",
     "Ball",
     "Box",
     "ConvexSet",
@@ -29,6 +32,7 @@ __all__ = [
     "Polyhedron",
     "Problem",
     "Product",
+    "Proximal",
     "Reals",
     "Result",
     "Simplex",

@@ -121,7 +121,8 @@ def test_a_value_that_the_method_has_paid_for_is_not_asked_again():
             yield x
 
     result = vb.solve(lambda x: x, vb.Reals(1), method, x0=[1])
-    assert (result.n_evals, result.n_check_evals) == (3, 1)
+    # The driver's calls are at the start, and two that look for noise and one for rounding at the end.
+    assert (result.n_evals, result.n_check_evals) == (3, 4)
 
 
 class Counting(vb.Box):

@@ -76,7 +76,7 @@ def test_measuring_is_not_charged():
         return pull(x)
 
     result = vb.solve(slow, SQUARE, blind)
-    assert result.success and (result.n_evals, result.n_check_evals) == (0, 6)
+    assert result.success and (result.n_evals, result.n_check_evals) == (0, 8)
     assert result.check_time >= 0.06
     assert not any(result.counts.values())
 
@@ -165,7 +165,7 @@ def test_thinning_keeps_every_first_crossing(X, monkeypatch):
         return vb.solve(lambda x: M @ (x - [0.4, 0.3, -1]), X, "popov", step=0.01, safety=0.1)
 
     whole, thin = run(10**6).trace, run(20).trace
-    assert len(thin.error) < 60 < 1000 < len(whole.error)
+    assert len(thin.error) < 90 < 1000 < len(whole.error)
     for level in 10 ** (np.arange(-24, -3) / 4):
         assert thin.n_evals[thin.error < level][0] == whole.n_evals[whole.error < level][0]
 

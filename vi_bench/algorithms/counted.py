@@ -27,6 +27,10 @@ class CountedSet:
         self.journal.counts["projections"] += 1
         return self.uncounted.project(x)
 
+    def prox(self, v: Array, step: float) -> Array:
+        self.journal.counts["projections"] += 1
+        return self.uncounted.prox(v, step)
+
     def residual(self, x: Array, f: Array) -> float:
         self.journal.counts["projections"] += 1
         return self.uncounted.residual(x, f)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vi_bench.core.arrays import Array
 
-COUNTS = ("projections", "linear_minimizations", "cuts", "newton_steps", "polytopes")
+COUNTS = ("projections", "linear_minimizations", "cuts", "newton_steps", "polytopes", "jacobians")
 COLUMNS = {"cuts": 5, "centers": 3, "vertices": 3, "grid": 5}
 DRAWN_POLYTOPES = 12
 DRAWN_PER_POLYTOPE = 40
@@ -16,6 +16,7 @@ DRAWN_VERTICES = 600
 class Journal:
     def __init__(self, drawn: bool = False) -> None:
         self.counts = dict.fromkeys(COUNTS, 0)
+        self.notes: list[str] = []
         self._drawn = drawn
         self._rows: dict[str, list[Array]] = {kind: [] for kind in COLUMNS}
         self._centers_here = 0
@@ -27,6 +28,12 @@ class Journal:
             and self.counts["polytopes"] <= DRAWN_POLYTOPES
             and self._centers_here <= DRAWN_PER_POLYTOPE
         )
+
+    def note(self, sentence: str) -> None:
+        """Add a sentence to the result's message, once."""
+        sentence = sentence.rstrip(".") + "."
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
     def polytope(self, outline: Callable[[], dict[str, Array]]) -> None:
         """The method enters its next polytope. `outline` gives its "vertices" and "grid", as rows."""

@@ -1,11 +1,14 @@
 """Array arguments, checked and copied."""
 
+from typing import TypeAlias
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Matrix: TypeAlias = Array | scipy.sparse.csr_array
 EPS = float(np.finfo(float).eps)
 # Near the ends of the floats. They stand in for zero in a divisor, and for infinity in a root search.
 TINY, HUGE = 1e-300, 1e300
@@ -32,6 +35,19 @@ def as_vector(value: ArrayLike, name: str, n: int | None = None, *, finite: bool
     if n is not None and vector.size != n:
         raise ValueError(f"{name} must have {n} entries, but has {vector.size}.")
     return vector
+
+
+def as_matrix(value: ArrayLike | scipy.sparse.sparray, name: str) -> Matrix:
+    """A copy that is sparse if `value` is."""
+    if scipy.sparse.issparse(value):
+        matrix = scipy.sparse.csr_array(value, copy=True)
+        matrix.data = as_array(matrix.data, name)
+        matrix.sum_duplicates()
+    else:
+        matrix = np.atleast_2d(as_array(value, name))
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}.")
+    return matrix
 
 
 def norm(vector: Array) -> float:

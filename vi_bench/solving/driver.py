@@ -1,5 +1,6 @@
 """The one loop that runs, stops and records every algorithm."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,44 +9,56 @@ import numpy as np
 from vi_bench.algorithms.catalog import Method
 from vi_bench.algorithms.counted import counted
 from vi_bench.algorithms.journal import Journal
-from vi_bench.core.arrays import Array
+from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown, Diverged, Unsupported
-from vi_bench.sets import FeasibleSet
+from vi_bench.problems import Problem
+from vi_bench.solving.controls import Controls
 from vi_bench.solving.judge import Judge
-from vi_bench.solving.meter import Meter, RaisedByF, Stop
+from vi_bench.solving.measures import choose_measure
+from vi_bench.solving.meter import Meter, RaisedByUser, Stop
+from vi_bench.solving.metered import MeteredOperator
 from vi_bench.solving.result import Result, Status
+from vi_bench.solving.trace import MOVE, Iterate, Recorder
+from vi_bench.solving.verdict import at_rounding_floor, verdict
+from vi_bench.solving.watching import Watcher
 
 MAX_REPEATS = 300
 MAX_ITERATIONS_WITHOUT_F = 10_000
-
-ADVICE = {
-    Status.MAX_EVALS: "Raise max_evals or try another method.",
-    Status.TIME_LIMIT: "Raise time_limit or try another method.",
-    Status.STALLED: "Loosen tol if that is near rounding error, or else check the method's assumptions on F.",
-    Status.DIVERGED: "Check that F is defined on all of X and that the problem has a solution.",
-}
+# When the error has not halved for this many iterations, and for half as many as went before, the driver
+# asks whether rounding is the cause.
+PATIENCE = 30
 
 
 class Run:
-    def __init__(self, method: Method, X: FeasibleSet, meter: Meter, x0: Array, tol: float, rtol: float):
-        self._method, self._X, self._meter, self._x0 = method, X, meter, x0
-        self._journal = Journal(drawn=X.n == 2)
+    """One method on one checked problem, whose `x0` lies in X."""
+
+    def __init__(self, problem: Problem, method: Method, controls: Controls) -> None:
+        assert problem.x0 is not None
+        self._problem, self._method, self._controls = problem, method, controls
+        self._meter = meter = Meter(problem, controls)
+        self._journal = Journal(drawn=problem.X.n == 2)
+        self._watcher = Watcher(meter, problem.metrics or {}, controls.callback)
+        self._recorder = Recorder(problem.X.n, problem.solution, self._watcher.metrics)
         # Each side has its own copy of X, so that measuring warms no solver of the algorithm's.
-        self._judge = Judge(X.fresh(), meter, x0, tol, rtol)
+        X = problem.X.fresh()
+        measure = choose_measure(controls.measure, X, problem.solution)
+        self._judge = Judge(X, meter, measure, controls, self._recorder, problem.x0)
         self._n_iters = 0
 
-    def execute(self, options: dict[str, Any], solution: Array | None) -> Result:
+    def execute(self, x0: Array, settings: dict[str, Any]) -> Result:
+        """`x0` is what the method starts from, which may lie outside X."""
         with np.errstate(all="ignore"):
-            ending = self._run(options)
-            if isinstance(ending, RaisedByF):
-                raise ending.error
-            return self._result(ending, solution)
+            try:
+                return self._result(self._run(x0, settings))
+            except RaisedByUser as raised:
+                error = raised.error
+        raise error
 
-    def _run(self, options: dict[str, Any]) -> Stop | RaisedByF:
+    def _run(self, x0: Array, settings: dict[str, Any]) -> Stop:
         try:
             with self._meter.alarm():
-                return self._iterate(options)
-        except (Stop, RaisedByF) as ending:
+                return self._iterate(x0, settings)
+        except Stop as ending:
             return ending
         except Unsupported as error:
             return Stop(Status.UNSUPPORTED, f"{self._method.name} cannot go on: {error}")
@@ -54,55 +67,64 @@ class Run:
         except (Breakdown, np.linalg.LinAlgError, ArithmeticError) as error:
             return Stop(Status.STALLED, f"{self._method.name} stalled: {error}")
 
-    def _iterate(self, options: dict[str, Any]) -> Stop:
-        method, meter, judge = self._method, self._meter, self._judge
-        X = counted(self._X.fresh(), self._journal)
-        iterates = method.function(meter.charged, X, self._x0.copy(), **options)
-        if not isinstance(iterates, Iterator):
-            raise TypeError(f"method must yield its iterates, but {method.name} is no generator.")
-        judge.consider(0, self._x0)
+    def _iterate(self, x0: Array, settings: dict[str, Any]) -> Stop:
+        method, meter, judge, controls = self._method, self._meter, self._judge, self._controls
+        F = MeteredOperator(self._problem, meter, self._journal, controls.jacobian)
+        X = counted(self._problem.X.fresh(), self._journal)
+        judge.consider(Iterate(0, 0, 0.0, judge.start.x))
         if misfit := method.misfit(X):
             return Stop(Status.UNSUPPORTED, misfit)
-        last_point, moved_at, last_count, evaluated_at = b"", 0, 0, 0
+        iterates = meter.timed(lambda: method.function(F, X, x0.copy(), **settings))
+        if not isinstance(iterates, Iterator):
+            raise TypeError(f"method must yield its iterates, but {method.name} is no generator.")
+        last, moved_at, last_count, evaluated_at = x0, 0, 0, 0
+        halved_to, ask_at = math.inf, PATIENCE
         while not (judge.best.solved and (method.stops_at_tol or judge.best.error == 0)):
-            proposed = meter.advance(iterates)
+            if judge.noise:
+                return Stop(Status.STALLED, "")
+            if self._n_iters == controls.max_iters:
+                return Stop(Status.MAX_ITERS, f"All {self._n_iters} iterations are spent")
+            proposed = meter.timed(next, iterates, None)
             if proposed is None:
                 return Stop(Status.STALLED, f"{method.name} has no more points to propose")
-            self._n_iters += 1
-            x = meter.as_point(proposed)
-            judge.consider(self._n_iters, x)
-            if x.tobytes() != last_point:
-                last_point, moved_at = x.tobytes(), self._n_iters
+            k = self._n_iters = self._n_iters + 1
+            point, extras = self._watcher.split(proposed)
+            x = meter.as_point(point)
+            extras[MOVE], last = norm(x - last), x
+            iterate = Iterate(k, meter.n_evals, meter.time, x, extras)
+            judge.consider(iterate, always=self._watcher.needs_errors)
+            self._watcher.tell(iterate)
+            if extras[MOVE]:
+                moved_at = k
             if meter.n_evals != last_count:
-                last_count, evaluated_at = meter.n_evals, self._n_iters
-            if self._n_iters - moved_at >= MAX_REPEATS:
+                last_count, evaluated_at = meter.n_evals, k
+            if k - moved_at >= MAX_REPEATS and not F.sampled:
                 return Stop(Status.STALLED, f"The iterates of {method.name} no longer move")
-            if self._n_iters - evaluated_at >= MAX_ITERATIONS_WITHOUT_F:
+            if k - evaluated_at >= MAX_ITERATIONS_WITHOUT_F:
                 return Stop(Status.STALLED, f"{method.name} no longer evaluates F")
+            if judge.best.error < halved_to / 2:
+                halved_to, ask_at = judge.best.error, k + max(PATIENCE, k // 2)
+            elif k >= ask_at:
+                ask_at = 2 * k
+                if at_rounding_floor(judge):
+                    return Stop(Status.STALLED, f"{method.name} makes no more progress")
         return Stop(Status.SOLVED, "")
 
-    def _result(self, ending: Stop, solution: Array | None) -> Result:
+    def _result(self, ending: Stop) -> Result:
         meter, judge = self._meter, self._judge
-        best, status = judge.finish(), ending.status
-        # A method that ignores tol always ends at a limit.
-        if best.solved and status in (Status.MAX_EVALS, Status.TIME_LIMIT, Status.STALLED):
-            status = Status.SOLVED
-        if best.solved and status is Status.UNSUPPORTED and self._n_iters:  # The grid's size limit.
-            status = Status.SOLVED
-        if status is Status.SOLVED:
-            message = f"The {judge.measure} is {best.error:.3g}, below the tolerance {best.tolerance:.3g}."
-        else:
-            outside = (
-                f"{judge.n_outside} iterates lay outside X and did not count." if judge.n_outside else ""
-            )
-            sentences = f"{ending.reason}.", f"The best {judge.measure} is {best.error:.3g}.", outside
-            message = " ".join(filter(None, (*sentences, ADVICE.get(status))))
+        best = judge.finish()
+        # A method that ignores tol ends at a limit, and the grid's limit of size is one.
+        limits = (Status.MAX_EVALS, Status.MAX_ITERS, Status.TIME_LIMIT, Status.STALLED, Status.STOPPED)
+        at_limit = ending.status in limits or (ending.status is Status.UNSUPPORTED and self._n_iters > 0)
+        if best.solved and at_limit and not judge.noise:
+            ending = Stop(Status.SOLVED, "")
+        message, warnings = verdict(ending, self._problem, self._controls, meter, judge, self._journal)
         return Result(
-            status=status,
+            status=ending.status,
             message=message,
             method=self._method.name,
             x=best.x.copy(),
-            measure=judge.measure,
+            measure=judge.measure.name,
             error=best.error,
             tolerance=best.tolerance,
             gap=best.gap,
@@ -113,6 +135,8 @@ class Run:
             time=meter.time,
             check_time=meter.check_time,
             counts=self._journal.counts,
-            trace=judge.recorder.trace(best, solution),
+            trace=self._recorder.trace(best),
             drawing=self._journal.drawing(),
+            warnings=warnings,
+            n_outside=judge.n_outside,
         )

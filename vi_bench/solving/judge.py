@@ -2,101 +2,163 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import TINY, Array, norm
 from vi_bench.core.errors import Breakdown, Unsupported
-from vi_bench.sets.base import FeasibleSet, has_gap
+from vi_bench.sets.base import PROJECTION, FeasibleSet
+from vi_bench.solving.controls import Controls
+from vi_bench.solving.measures import Gap, Measure
 from vi_bench.solving.meter import Meter
+from vi_bench.solving.rounding import error_floor
 from vi_bench.solving.trace import Iterate, Recorder, level_below
 
-REMEMBERED_CORNERS = 64
 # A point that is not below this share of the best error, and crosses no level, changes no report.
 WORTHWHILE = 0.99
-# The accuracy of a projection by a solver, relative to the size of its input.
-PROJECTION_ACCURACY = 1e-11
+# Two values of F at one point may differ by this many roundings, as sums taken in another order do.
+REORDERED_SUMS = 1e3
+# A start whose gap is within this many roundings is a solution, and `rtol` has nothing to reduce.
+EXACT_START = 16
 
 
 class Judge:
-    def __init__(self, X: FeasibleSet, meter: Meter, x0: Array, tol: float, rtol: float) -> None:
-        self._X, self._meter, self._tol, self._rtol = X, meter, tol, rtol
-        self._by_gap = has_gap(X)
-        self.measure = "gap" if self._by_gap else "residual"
-        self.recorder = Recorder(X.n)
-        self.best = Iterate(0, 0, 0.0, x0, tolerance=tol)
+    def __init__(
+        self,
+        X: FeasibleSet,
+        meter: Meter,
+        measure: Measure,
+        controls: Controls,
+        recorder: Recorder,
+        x0: Array,
+    ) -> None:
+        self._X, self._meter, self._controls, self._recorder = X, meter, controls, recorder
+        self.measure = measure
+        # The start is the first point of X with a finite error, which is x0 unless a subproblem failed there.
+        self.start = self.best = Iterate(0, 0, 0.0, x0, tolerance=controls.tol)
+        self.start_value = np.zeros(0)
+        self.best_value: Array | None = None
+        self.previous_best = x0
         self.n_outside = 0
-        self._best_value: Array | None = None
-        self._best_projection: Array | None = None
-        self._first_error = math.nan
+        self.noise = 0.0  # How far two values of F at one point lay apart.
+        self._latest = x0
+        self._coarseness: float | None = None
+        self._floor: tuple[Iterate, float] | None = None
         self._next_level = math.inf
-        self._corners = np.tile(X.center, (REMEMBERED_CORNERS, 1))
-        self._n_corners = 0
 
-    def consider(self, iteration: int, x: Array) -> None:
+    def consider(self, iterate: Iterate, always: bool = False) -> None:
+        """Unless `always`, a point that would change no report may go unmeasured."""
         X, meter = self._X, self._meter
-        iterate = Iterate(iteration, meter.n_evals, meter.time, x, tolerance=self._tol)
-        violation = X.quick_violation(x)
-        if not X.admits(x, violation):  # F may be undefined there.
-            self._refuse(iterate)
-            return
+        violation = X.quick_violation(iterate.x)
+        if not X.admits(iterate.x, violation):  # F may be undefined there.
+            self.n_outside += 1
+            if not (self._controls.project_iterates and PROJECTION in X.provides):
+                self._recorder.add(iterate, outside=True)
+                return
+            iterate.x = X.project(iterate.x)
+            violation = X.quick_violation(iterate.x)
+        x = self._latest = iterate.x
         known = meter.known(x)
-        f = meter.free(x) if known is None else known
-        if not self.recorder.wants(iteration) and self._cannot_matter(x, f):
+        f = meter.free(x, needed=iterate.iteration == 0) if known is None else known
+        if f is None:  # The method may yet back off.
+            self._recorder.add(iterate, outside=True)
+            return
+        if self.best_value is None:
+            self.start, self.start_value = iterate, f
+        if not (always or self._recorder.wants(iterate)) and self._cannot_matter(x, f):
             return
         self._measure(iterate, f, violation)
         if self._improves(iterate) and (iterate.solved or iterate.error < self._next_level):
-            # What a report may count is confirmed first, by the full test and by the driver's own call.
-            if not X.contains(x):
-                self._refuse(iterate)
+            if not X.contains(x):  # What a report may count is confirmed by the full test.
+                self.n_outside += 1
+                self._recorder.add(replace(iterate, error=math.inf, gap=math.nan, residual=math.nan))
                 return
-            if known is not None and iterate.solved:
-                f = meter.free(x)
-                self._measure(iterate, f, violation)
+            if iterate.solved:
+                self._confirm(iterate, f, violation)
         if self._improves(iterate):
             if iterate.error < self._next_level or iterate.solved > self.best.solved:
                 iterate.milestone, self._next_level = True, level_below(iterate.error)
-                self._add_other_measure(iterate, f)
-            self.best, self._best_value, self._best_projection = iterate, f, None
-        self.recorder.add(iterate)
+                self._add_other_measures(iterate, f)
+            self.previous_best, self.best, self.best_value = self.best.x, iterate, f
+            self.measure.remember(x, f)
+        self._recorder.add(iterate)
 
     def finish(self) -> Iterate:
-        if self._best_value is not None and not self.best.milestone:
-            self._add_other_measure(self.best, self._best_value)
+        if self.best_value is not None and not self.best.milestone:
+            self._add_other_measures(self.best, self.best_value)
         return self.best
 
-    def _refuse(self, iterate: Iterate) -> None:
-        self.n_outside += 1
-        self.recorder.add(Iterate(iterate.iteration, iterate.n_evals, iterate.time, iterate.x))
+    def scale(self, x: Array, f: Array) -> float:
+        """What `rtol` multiplies."""
+        own = self._X.gap_scale(x, f) if isinstance(self.measure, Gap) else None
+        return self.start.error if own is None else own
+
+    def floor(self) -> float:
+        """How much of the best point's error is rounding."""
+        if self.best_value is None:
+            return 0.0
+        if self._floor is None or self._floor[0] is not self.best:
+            self._floor = self.best, self._floor_at(self.best.x, self.best_value)
+        return self._floor[1]
+
+    def look_for_noise(self, x: Array, f: Array) -> Array | None:
+        """Call F again at x and at the start, and return its new value at x."""
+        size = max(norm(f), norm(self.start_value))
+        pairs = [(self._meter.probe(x), f), (self._meter.probe(self.start.x), self.start_value)]
+        for again, before in pairs:
+            apart = math.inf if again is None else norm(again - before)
+            if apart > REORDERED_SUMS * self._meter.precision * size:
+                self.noise = max(self.noise, apart)
+        return pairs[0][0]
+
+    def _confirm(self, iterate: Iterate, f: Array, violation: float) -> None:
+        """A point is solved only by the worse of two values of F, one of them the driver's own."""
+        again = self.look_for_noise(iterate.x, f)
+        differs = again is not None and not np.array_equal(again, f)
+        if again is not None and differs and self.measure.error(iterate.x, again, violation) > iterate.error:
+            self._measure(iterate, again, violation)
+        if self.noise:
+            iterate.error += self.noise
+            iterate.tolerance = 0.0
+        elif self._meter.single_precision and self._coarseness is None:
+            # In single precision, F can be zero at a point that is far from meeting the tolerance.
+            self._coarseness = self._floor_at(iterate.x, f)
+            self._measure(iterate, f, violation)
+
+    def _floor_at(self, x: Array, f: Array) -> float:
+        others = (self.start.x, self._latest, self._X.start)
+        towards = next((other for other in others if not np.array_equal(other, x)), x)
+        return error_floor(self.measure, self._meter, x, f, towards)
 
     def _improves(self, iterate: Iterate) -> bool:
         return (iterate.solved, -iterate.error) > (self.best.solved, -self.best.error)
 
     def _measure(self, iterate: Iterate, f: Array, violation: float) -> None:
-        x = iterate.x
-        if self._by_gap:
-            # Lying outside by a rounding error must not buy a smaller gap.
-            iterate.error = iterate.gap = self._X.gap(x, f) + norm(f) * violation
-        else:
-            iterate.error = iterate.residual = self._X.residual(x, f)
-        if math.isnan(iterate.error):
-            iterate.error = math.inf
-        if iterate.iteration == 0:
-            self._first_error = iterate.error
-        iterate.tolerance = self._tolerance(x, f)
+        error = self.measure.error(iterate.x, f, violation) + (self._coarseness or 0.0)
+        iterate.error = math.inf if math.isnan(error) else error
+        if self.measure.name != "distance":
+            setattr(iterate, self.measure.name, error)
+        iterate.tolerance = self._tolerance(iterate.x, f)
+        if iterate is self.start and self._controls.rtol:
+            exact = (
+                EXACT_START * self.measure.rounding(iterate.x, f) if isinstance(self.measure, Gap) else 0.0
+            )
+            if iterate.error <= exact:
+                iterate.tolerance = max(iterate.tolerance, exact + TINY)
 
     def _tolerance(self, x: Array, f: Array) -> float:
-        if not self._rtol:
-            return self._tol
-        relative = self._rtol * (abs(float(f @ x)) if self._by_gap else self._first_error)
-        return max(self._tol, relative) if math.isfinite(relative) else self._tol
+        tol, rtol = self._controls.tol, self._controls.rtol
+        relative = rtol * self.scale(x, f) if rtol else 0.0
+        return max(tol, relative) if math.isfinite(relative) else tol
 
-    def _add_other_measure(self, iterate: Iterate, f: Array) -> None:
-        with suppress(Unsupported, Breakdown):
-            if self._by_gap:
+    def _add_other_measures(self, iterate: Iterate, f: Array) -> None:
+        if self.measure.name != "residual":
+            with suppress(Unsupported, Breakdown):
                 iterate.residual = self._X.residual(iterate.x, f)
-            else:
-                iterate.gap = math.inf
+        if self.measure.name != "gap":
+            iterate.gap = math.inf
+            with suppress(Unsupported, Breakdown):
                 iterate.gap = self._X.gap(iterate.x, f)
 
     def _cannot_matter(self, x: Array, f: Array) -> bool:
@@ -105,22 +167,7 @@ class Judge:
         In a long run this saves most of the linear programs and projections.
         """
         bar = max(WORTHWHILE * self.best.error, self._next_level, self._tolerance(x, f))
-        return self._gap_exceeds(x, f, bar) if self._by_gap else self._residual_exceeds(x, f, bar)
-
-    def _residual_exceeds(self, x: Array, f: Array, bar: float) -> bool:
-        """Projections are firmly nonexpansive, so the best point's confines that of x - f to a ball."""
-        if self._best_value is None:
+        try:
+            return self.measure.exceeds(x, f, bar)
+        except Breakdown:
             return False
-        source = self.best.x - self._best_value
-        if self._best_projection is None:
-            self._best_projection = self._X.project(source)
-        half = (x - f - source) / 2
-        rounding = PROJECTION_ACCURACY * (norm(source) + norm(x) + norm(f))
-        return norm(x - self._best_projection - half) - norm(half) > bar + rounding
-
-    def _gap_exceeds(self, x: Array, f: Array, bar: float) -> bool:
-        if ((x - self._corners) @ f).max() > bar:
-            return True
-        corner = self._corners[self._n_corners % REMEMBERED_CORNERS] = self._X.support_point(f)
-        self._n_corners += 1
-        return bool(f @ (x - corner) > bar)

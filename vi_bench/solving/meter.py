@@ -9,14 +9,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import Array
+from vi_bench.core.arrays import EPS, Array, Matrix
+from vi_bench.problems import Problem
+from vi_bench.solving.controls import Controls
 from vi_bench.solving.result import Status
 
 REMEMBERED_CALLS = 4
+LARGEST_ENTRY = 1e150  # Beyond it, squares overflow.
+CHEAP_SHARE = 0.02  # A call of F that takes this share of the time limit is too dear for diagnostics.
+SAMPLE_STREAM = 1  # Keeps the samples apart from a problem that was drawn from the same seed.
 
 
 class Stop(BaseException):
@@ -26,7 +33,7 @@ class Stop(BaseException):
         self.status, self.reason = status, reason
 
 
-class RaisedByF(BaseException):
+class RaisedByUser(BaseException):
     """Carries an exception from F past the algorithm and the driver, which might take it for their own."""
 
     def __init__(self, error: Exception) -> None:
@@ -36,22 +43,30 @@ class RaisedByF(BaseException):
 @dataclass(slots=True)
 class Call:
     point: bytes
-    value: Array
+    value: Array | None  # None where F overflowed or was NaN.
     seconds: float
+    overflow: Exception | None = None
+
+    def failure(self) -> BaseException:
+        if self.overflow is not None:
+            return RaisedByUser(self.overflow)
+        where = np.array2string(np.frombuffer(self.point), precision=4, threshold=6)
+        return Stop(Status.DIVERGED, f"F returned NaN or infinity at {where}")
 
 
 class Meter:
     """F is called once at a point that both sides need, and the algorithm pays for that call."""
 
-    def __init__(
-        self, F: Callable[[Array], ArrayLike], n: int, max_evals: int, time_limit: float | None
-    ) -> None:
-        self._F, self._n, self._max_evals = F, n, max_evals
-        self._limit = math.inf if time_limit is None else time_limit
+    def __init__(self, problem: Problem, controls: Controls) -> None:
+        self._problem, self._n, self._max_evals = problem, problem.X.n, controls.max_evals
+        self._limit = math.inf if controls.time_limit is None else controls.time_limit
+        self._rng = np.random.default_rng([controls.seed, SAMPLE_STREAM])
         self._context = contextvars.copy_context()  # F keeps the caller's np.errstate.
         self.n_evals = self.n_check_evals = 0
         self.time = 0.0
+        self.precision = EPS  # Of the coarsest floats that F has returned.
         self._began = perf_counter()
+        self._longest_call = 0.0
         self._charging_since: float | None = None
         self._calling_since: float | None = None
         self._by_algorithm: deque[Call] = deque(maxlen=REMEMBERED_CALLS)
@@ -61,71 +76,131 @@ class Meter:
     def check_time(self) -> float:
         return perf_counter() - self._began - self.time
 
-    def advance(self, iterates: Iterator[ArrayLike]) -> ArrayLike | None:
-        """The algorithm's next point, with its clock running; None if it has no more."""
+    @property
+    def calls_are_cheap(self) -> bool:
+        """Whether a few more calls of F, after the run, would respect the time limit."""
+        return self._longest_call <= CHEAP_SHARE * self._limit
+
+    @property
+    def single_precision(self) -> bool:
+        return self.precision > EPS
+
+    def timed(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """Do work of the algorithm's, with its clock running."""
         self._check_clock()
         self._charging_since = began = perf_counter()
         try:
-            return next(iterates, None)
+            return work(*arguments)
         finally:
             self._charging_since = None
             self.time += perf_counter() - began
 
     def charged(self, x: ArrayLike) -> Array:
         """F, as the algorithm sees it."""
-        if self.n_evals >= self._max_evals:
-            raise Stop(Status.MAX_EVALS, f"All {self._max_evals} evaluations of F are spent")
-        self._check_clock()
-        point = self.as_point(x)
-        self.n_evals += 1
-        call = self._by_driver
-        if call is not None and call.point == point.tobytes():
-            self._by_driver = None
-            self.n_check_evals -= 1
-            self.time += call.seconds
-        else:
-            call = self._call(point)
-        self._by_algorithm.append(call)
+        call = self._charge(x)
+        if call.value is None:
+            raise call.failure()
         return call.value.copy()
+
+    def trial(self, x: ArrayLike) -> Array | None:
+        """`charged`, for an algorithm that backs off where F is not finite."""
+        value = self._charge(x).value
+        return None if value is None else value.copy()
+
+    def jacobian(self, function: Callable[[Array], Any], x: ArrayLike) -> Matrix:
+        """A copy of the Jacobian, which the algorithm may change."""
+        self._check_clock()
+        returned = self.guarded(function, self.as_point(x))
+        sparse = scipy.sparse.issparse(returned)
+        matrix = scipy.sparse.csr_array(returned) if sparse else np.atleast_2d(returned)
+        if matrix.dtype.kind not in "fiub":
+            raise RaisedByUser(TypeError(f"The Jacobian must be a real matrix, not {returned!r:.80}."))
+        if matrix.shape != (self._n, self._n):
+            shapes = f"{self._n} by {self._n}, as X has {self._n} variables, but has shape {matrix.shape}"
+            raise RaisedByUser(ValueError(f"The Jacobian must be {shapes}."))
+        return matrix.astype(float)
 
     def known(self, x: Array) -> Array | None:
         """F(x), if the algorithm has just evaluated it."""
         point = x.tobytes()
         return next((call.value for call in self._by_algorithm if call.point == point), None)
 
-    def free(self, x: Array) -> Array:
-        """F, as the driver sees it."""
-        self.n_check_evals += 1
-        self._by_driver = self._call(x)
-        return self._by_driver.value
+    def free(self, x: Array, *, needed: bool = False) -> Array | None:
+        """F, as the driver sees it. None where it is not finite, unless the run cannot go on without it."""
+        self._by_driver = call = self._check(x)
+        if needed and call.value is None:
+            raise call.failure()
+        return call.value
+
+    def probe(self, x: Array) -> Array | None:
+        """F at a point of the driver's own choice, where an exception is not the user's concern."""
+        try:
+            return self._check(x).value
+        except RaisedByUser:
+            return None
 
     def as_point(self, x: ArrayLike) -> Array:
         point = np.array(x, dtype=float)
         if point.shape != (self._n,):
             raise ValueError(f"method made a point of shape {point.shape}, but X has {self._n} variables.")
-        if not np.abs(point).max() < 1e150:
+        if not np.abs(point).max() < LARGEST_ENTRY:
             raise Stop(Status.DIVERGED, "The iterates are no longer finite")
         return point
 
-    def _call(self, x: Array) -> Call:
+    def guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function of the user's so that its exceptions reach the user."""
+        try:
+            return self._context.run(function, *arguments)
+        except Exception as error:
+            raise RaisedByUser(error) from None
+
+    def _charge(self, x: ArrayLike) -> Call:
+        if self.n_evals >= self._max_evals:
+            raise Stop(Status.MAX_EVALS, f"All {self._max_evals} evaluations of F are spent")
+        self._check_clock()
+        point = self.as_point(x)
+        self.n_evals += 1
+        if self._problem.sample is not None:
+            return self._call("sample", self._problem.sample, point, self._rng)
+        call = self._by_driver
+        if call is not None and call.point == point.tobytes():
+            self._by_driver = None
+            self.n_check_evals -= 1
+            self.time += call.seconds
+        else:
+            call = self._call("F", self._problem.F, point)
+        self._by_algorithm.append(call)
+        return call
+
+    def _check(self, x: Array) -> Call:
+        self.n_check_evals += 1
+        return self._call("F", self._problem.F, x.copy())
+
+    def _call(self, name: str, function: Callable[..., Any], x: Array, *more: Any) -> Call:
+        """`function` may change x."""
+        point = x.tobytes()
         self._calling_since = began = perf_counter()
         try:
-            returned = self._context.run(self._F, x.copy())
-        except Exception as error:
-            raise RaisedByF(error) from None
+            returned = self.guarded(function, x, *more)
+        except RaisedByUser as raised:
+            if not isinstance(raised.error, OverflowError | FloatingPointError):
+                raise
+            return Call(point, None, perf_counter() - began, raised.error)
         finally:
             self._calling_since = None
-        seconds = perf_counter() - began
+            seconds = perf_counter() - began
+            self._longest_call = max(self._longest_call, seconds)
         value = np.asarray(returned)
         if value.dtype.kind not in "fiub":
-            raise RaisedByF(TypeError(f"F must return real numbers, but returned {returned!r:.80}."))
+            raise RaisedByUser(TypeError(f"{name} must return real numbers, but returned {returned!r:.80}."))
         if value.shape != (self._n,) and not value.size == self._n == 1:
             shapes = f"a vector of {self._n} numbers, as X has, but returned shape {value.shape}"
-            raise RaisedByF(ValueError(f"F must return {shapes}."))
-        if not np.isfinite(value).all():
-            where = np.array2string(x, precision=4, threshold=6)
-            raise Stop(Status.DIVERGED, f"F returned NaN or infinity at {where}")
-        return Call(x.tobytes(), value.astype(float).reshape(self._n), seconds)
+            raise RaisedByUser(ValueError(f"{name} must return {shapes}."))
+        if value.dtype.kind == "f" and value.itemsize < x.itemsize and name == "F":
+            self.precision = max(self.precision, float(np.finfo(value.dtype).eps))
+        return Call(
+            point, value.astype(float).reshape(self._n) if np.isfinite(value).all() else None, seconds
+        )
 
     def _check_clock(self, *_: object) -> None:
         if self._limit == math.inf:

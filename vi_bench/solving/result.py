@@ -1,23 +1,30 @@
 """What a run returns."""
 
+import textwrap
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+import numpy as np
+
 from vi_bench.core.arrays import Array
 from vi_bench.solving.trace import Trace
+
+LINE_WIDTH = 88
 
 
 class Status(StrEnum):
     SOLVED = "solved"
     MAX_EVALS = "max_evals"
+    MAX_ITERS = "max_iters"
     TIME_LIMIT = "time_limit"
     STALLED = "stalled"
     DIVERGED = "diverged"
     UNSUPPORTED = "unsupported"
+    STOPPED = "stopped"
     ERROR = "error"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The best point of a run, how good it is and what it cost. docs/solving.md describes each field."""
 
@@ -38,7 +45,33 @@ class Result:
     counts: dict[str, int]
     trace: Trace = field(repr=False)
     drawing: dict[str, Array] = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    n_outside: int = 0
 
     @property
     def success(self) -> bool:
         return self.status is Status.SOLVED
+
+    def __repr__(self) -> str:
+        fields = {
+            "message": self.message,
+            "success": self.success,
+            "status": self.status,
+            "warnings": " ".join(self.warnings),
+            "method": self.method,
+            "x": np.array2string(self.x, precision=6, threshold=8),
+            "measure": self.measure,
+            "error": f"{self.error:.3g}",
+            "n_iters": self.n_iters,
+            "n_evals": self.n_evals,
+            "counts": ", ".join(f"{name} {count}" for name, count in self.counts.items() if count),
+            "time": f"{self.time:.3g} s",
+        }
+        width = max(map(len, fields)) + len(": ")
+        return "\n".join(
+            textwrap.fill(
+                str(value), LINE_WIDTH, initial_indent=f"{name}: ".rjust(width), subsequent_indent=" " * width
+            )
+            for name, value in fields.items()
+            if value != ""
+        )

@@ -1,26 +1,43 @@
 """The entry point: checks the arguments, picks a method and hands over to the driver."""
 
-import math
-from collections.abc import Callable, Iterator
-from typing import Annotated, Any
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from enum import Enum
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from vi_bench.algorithms.catalog import default_method, find_method
 from vi_bench.core.arrays import Array, as_vector
-from vi_bench.core.settings import Count, Positive, Range, check_options
+from vi_bench.core.settings import Count, Positive, check_options, check_value
+from vi_bench.problems import Problem
 from vi_bench.sets.base import PROJECTION, FeasibleSet
+from vi_bench.solving.controls import Controls, MeasureName, Tolerance
 from vi_bench.solving.driver import Run
-from vi_bench.solving.meter import Meter
 from vi_bench.solving.result import Result
+from vi_bench.solving.trace import MOVE
 
-Tolerance = Annotated[float, Range(0)]
+MethodArgument = str | Callable[..., Iterator[Any]] | None
+
+
+class Unset(Enum):
+    """Tells an argument that was left out from None, which an algorithm may want to receive."""
+
+    UNSET = "unset"
+
+    def __repr__(self) -> str:
+        return "..."
+
+
+UNSET = Unset.UNSET
 
 
 def solve(
-    F: Callable[[Array], ArrayLike],
-    X: FeasibleSet,
-    method: str | Callable[..., Iterator[ArrayLike]] | None = None,
+    F: Callable[[Array], ArrayLike] | Problem,
+    X: FeasibleSet | MethodArgument = None,
+    method: MethodArgument = None,
     tol: Tolerance = 1e-6,
     max_evals: Count = 100_000,
     time_limit: Positive | None = None,
@@ -28,36 +45,107 @@ def solve(
     *,
     rtol: Tolerance = 0.0,
     solution: ArrayLike | None = None,
+    jacobian: Callable[[Array], Any] | bool | None | Unset = UNSET,
+    max_iters: Count | None | Unset = UNSET,
+    callback: Callable[..., Any] | None | Unset = UNSET,
+    measure: MeasureName | None | Unset = UNSET,
+    project_start: bool | Unset = UNSET,
+    project_iterates: bool | Unset = UNSET,
+    seed: int | Unset = UNSET,
     **options: Any,
 ) -> Result:
-    """Find x in X with F(x)'(y - x) >= 0 for every y in X.
+    """Find x in X with F(x)'(y - x) >= 0 for every y in X. A `Problem` may take the place of F and X.
 
-    `method` is a name, a generator function `(F, X, x0, **options)`, or None for the best one that fits X.
-    The error is the gap on a bounded set and the natural residual on an unbounded one. The run is solved
-    when it is below `tol`, or below `rtol` times |F(x)'x| (bounded) or times the first error (unbounded).
-    `time_limit` is in seconds. `x0` is projected onto X. `solution` only adds distances to the trace.
+    `method` is a name, a generator function `(F, X, x0, **options)`, or None for `auto`.
+    The error is the gap on a bounded set and the natural residual on an unbounded one, unless `measure` says
+    otherwise. The run is solved when the error is below `tol`, or below `rtol` times the error at the start.
+    `time_limit` is in seconds. `x0` is projected onto X. `solution` adds distances to the trace.
+    `jacobian(x)` is dense or sparse, and False withholds the problem's own. `callback(x)` sees each iterate.
+    docs/solving.md describes the rest.
     """
+    if isinstance(F, Problem):
+        if isinstance(X, FeasibleSet) or (X is not None and method is not None):
+            raise TypeError("A Problem brings its own X. Call solve(problem, method=...).")
+        problem, method = F, X or method
+    else:
+        problem = Problem(F, X)  # type: ignore[arg-type]
+    given = {
+        "jacobian": jacobian,
+        "max_iters": max_iters,
+        "callback": callback,
+        "measure": measure,
+        "project_start": project_start,
+        "project_iterates": project_iterates,
+        "seed": seed,
+    }
+    ours, theirs = _share_out({name: value for name, value in given.items() if value is not UNSET}, method)
+    offered = ours.pop("jacobian", None)
+    changes = {"x0": x0, "solution": solution, "jacobian": None if isinstance(offered, bool) else offered}
+    problem = replace(problem, **{name: value for name, value in changes.items() if value is not None})
+    controls = Controls(tol, rtol, max_evals, time_limit, jacobian=offered is not False, **ours)
+    return run(problem, method, controls, options | theirs)
+
+
+def run(problem: Problem, method: MethodArgument, controls: Controls, settings: Mapping[str, Any]) -> Result:
+    """`solve`, with the method's settings kept apart from the driver's, whatever their names."""
+    problem = _checked(problem)
+    X = problem.X
+    chosen, presets = default_method(settings, X) if method is None else (find_method(method), {})
+    settings = check_options(chosen.function, {**presets, **settings}, chosen.name)
+    start = _feasible_start(X, problem.x0)
+    unprojected = not (controls.project_start and getattr(chosen.function, "project_start", True))
+    handed = problem.x0 if unprojected and problem.x0 is not None else start
+    return Run(replace(problem, x0=start), chosen, controls).execute(handed, settings)
+
+
+def _share_out(given: dict[str, Any], method: MethodArgument) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The driver's arguments and the method's. A setting of the method comes before ours of that name."""
+    if method is None:
+        return given, {}
+    parameters = inspect.signature(find_method(method).function).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        # It may be meant for either side. Only a limit can safely go to both.
+        limit = given.get("max_iters")
+        shared = isinstance(limit, int) and limit > 0 and "max_iters" not in parameters
+        return {"max_iters": limit} if shared else {}, given
+    theirs = {name: value for name, value in given.items() if name in parameters}
+    return {name: value for name, value in given.items() if name not in theirs}, theirs
+
+
+def _checked(problem: Problem) -> Problem:
+    F, X = problem.F, problem.X
     if not callable(F):
         raise TypeError(f"F must be a function of a vector, not {type(F).__name__}.")
     if not isinstance(X, FeasibleSet):
         raise TypeError(f"X must be a set such as vi_bench.Box or vi_bench.Ball, not {type(X).__name__}.")
-    limits = {"tol": tol, "rtol": rtol, "max_evals": max_evals, "time_limit": time_limit}
-    tol, rtol, max_evals, time_limit = check_options(solve, limits, "solve").values()
-    if math.isinf(tol + rtol):
-        raise ValueError("solve: tol and rtol must be finite.")
-    chosen, presets = default_method(options, X) if method is None else (find_method(method), {})
-    options = check_options(chosen.function, presets | options, chosen.name)
-    reference = None if solution is None else as_vector(solution, "solution", X.n)
-    start = _start(X, x0)
-    return Run(chosen, X, Meter(F, X.n, max_evals, time_limit), start, tol, rtol).execute(options, reference)
+    if problem.jacobian is not None and not callable(problem.jacobian):
+        raise TypeError(
+            "jacobian must be a function of x. For F(x) = Mx + q, pass vi_bench.Affine(M, q) as F."
+        )
+    if problem.sample is not None and not callable(problem.sample):
+        raise TypeError(
+            f"sample must be a function of x and a generator, not {type(problem.sample).__name__}."
+        )
+    metrics = problem.metrics or {}
+    if not isinstance(metrics, Mapping) or not all(
+        isinstance(k, str) and callable(metrics[k]) for k in metrics
+    ):
+        raise TypeError("metrics must map names to functions of x.")
+    if MOVE in metrics:
+        raise ValueError(f"The name '{MOVE}' is taken by the distance between iterates. Rename the metric.")
+    return replace(
+        problem,
+        solution=None if problem.solution is None else as_vector(problem.solution, "solution", X.n),
+        x0=None if problem.x0 is None else as_vector(problem.x0, "x0", X.n),
+        lipschitz=check_value(problem.lipschitz, Positive | None, "lipschitz"),
+    )
 
 
-def _start(X: FeasibleSet, x0: ArrayLike | None) -> Array:
+def _feasible_start(X: FeasibleSet, x0: Array | None) -> Array:
     if x0 is None:
-        return X.center.copy()
-    start = as_vector(x0, "x0", X.n)
+        return np.array(X.start, dtype=float)
     if PROJECTION in X.provides:
-        return X.fresh().project(start)
-    if not X.contains(start):
+        return np.asarray(X.fresh().project(x0.copy()), dtype=float)
+    if not X.contains(x0):
         raise ValueError("x0 must lie in X, since this set has no projection.")
-    return start
+    return x0

@@ -1,17 +1,21 @@
 """The history of a run, thinned to a bounded size."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vi_bench.core.arrays import Array
+from vi_bench.core.arrays import Array, norm
 
 MAX_ROWS = 2000
-MAX_FLOATS = 1_000_000
+MAX_FLOATS = 1_000_000  # In the points of regular rows.
+MAX_MILESTONE_FLOATS = 20_000_000  # Later milestones are kept without their points.
 LEVELS_PER_DECADE = 4
 LOWEST_LEVEL = 1e-30
+MOVE = "move"
+NO_POINT = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,8 @@ class Trace:
 
     Milestones are never thinned: the start, the best point, and the first iterate below the tolerance and
     below each 10^(k/4). Of gap and residual, the one that is not the error is NaN away from milestones.
+    `extras` holds the method's own quantities, the problem's metrics and `move`, the distance from the
+    iterate before. `x` holds the points of the rows `x_rows`, which are all rows unless n is very large.
     """
 
     iteration: NDArray[np.int64]
@@ -31,6 +37,12 @@ class Trace:
     distance: Array
     milestone: NDArray[np.bool_]
     x: Array
+    extras: dict[str, Array] = field(default_factory=dict)
+    x_rows: NDArray[np.int64] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.x_rows is None:
+            object.__setattr__(self, "x_rows", np.arange(len(self.x)))
 
 
 @dataclass
@@ -39,10 +51,12 @@ class Iterate:
     n_evals: int
     time: float
     x: Array
+    extras: dict[str, float] = field(default_factory=dict)
     error: float = math.inf
     tolerance: float = 0.0
     gap: float = math.nan
     residual: float = math.nan
+    distance: float = math.nan
     milestone: bool = False
 
     @property
@@ -60,31 +74,59 @@ def level_below(error: float) -> float:
 
 
 class Recorder:
-    """Keeps the milestones and every `stride`-th iterate, and doubles the stride when it is full."""
+    """Keeps every `stride`-th iterate, and doubles the stride when it is full.
 
-    def __init__(self, n: int) -> None:
+    It also keeps the milestones, and the first iterate whose move is below each level.
+    """
+
+    def __init__(self, n: int, solution: Array | None, metrics: Callable[[Array, bool], dict[str, float]]):
+        self._n, self._solution, self._metrics = n, solution, metrics
         self._capacity = max(min(MAX_ROWS, MAX_FLOATS // n), 2)
         self._regular: list[Iterate] = []
-        self._milestones: list[Iterate] = []
+        self._lasting: list[Iterate] = []
         self._stride = 1
+        self._next_move = math.inf
 
-    def wants(self, iteration: int) -> bool:
-        return iteration % self._stride == 0
+    def wants(self, iterate: Iterate) -> bool:
+        return iterate.iteration % self._stride == 0 or self._moves_less(iterate)
 
-    def add(self, iterate: Iterate) -> None:
-        if iterate.milestone:
-            self._milestones.append(iterate)
-        elif self.wants(iterate.iteration):
-            self._regular.append(iterate)
+    def add(self, iterate: Iterate, outside: bool = False) -> None:
+        if iterate.milestone or self._moves_less(iterate):
+            if self._moves_less(iterate):
+                self._next_move = level_below(iterate.extras[MOVE])
+            row = self._completed(iterate, outside)
+            if len(self._lasting) * self._n >= MAX_MILESTONE_FLOATS:
+                row.x = NO_POINT
+            self._lasting.append(row)
+        elif self.wants(iterate):
+            self._regular.append(self._completed(iterate, outside))
             if len(self._regular) > self._capacity:
                 self._stride *= 2
-                self._regular = [kept for kept in self._regular if self.wants(kept.iteration)]
+                self._regular = [kept for kept in self._regular if kept.iteration % self._stride == 0]
 
-    def trace(self, best: Iterate, solution: Array | None) -> Trace:
-        best.milestone = True
-        by_iteration = {row.iteration: row for row in (*self._regular, *self._milestones, best)}
+    def trace(self, best: Iterate) -> Trace:
+        by_iteration = {row.iteration: row for row in (*self._regular, *self._lasting)}
+        last = by_iteration.get(best.iteration) or self._completed(best, outside=False)
+        by_iteration[best.iteration] = replace(
+            best, extras=last.extras, distance=last.distance, milestone=True
+        )
         rows = [by_iteration[iteration] for iteration in sorted(by_iteration)]
-        names = ("iteration", "n_evals", "time", "error", "gap", "residual", "milestone", "x")
-        columns = {name: np.array([getattr(row, name) for row in rows]) for name in names}
-        offsets = columns["x"] - (np.nan if solution is None else solution)
-        return Trace(**columns, distance=np.linalg.norm(offsets, axis=1))
+        names = ("iteration", "n_evals", "time", "error", "gap", "residual", "distance", "milestone")
+        extras = dict.fromkeys([MOVE, *(name for row in rows for name in row.extras)])
+        return Trace(
+            **{name: np.array([getattr(row, name) for row in rows]) for name in names},
+            x=np.array([row.x for row in rows if row.x is not NO_POINT]),
+            extras={name: np.array([row.extras.get(name, math.nan) for row in rows]) for name in extras},
+            x_rows=np.flatnonzero([row.x is not NO_POINT for row in rows]),
+        )
+
+    def _moves_less(self, iterate: Iterate) -> bool:
+        return iterate.extras.get(MOVE, math.inf) < self._next_move
+
+    def _completed(self, iterate: Iterate, outside: bool) -> Iterate:
+        """A copy with what only kept rows need."""
+        row = Iterate(**vars(iterate))
+        row.extras = iterate.extras | self._metrics(iterate.x, outside)
+        if self._solution is not None:
+            row.distance = norm(iterate.x - self._solution)
+        return row

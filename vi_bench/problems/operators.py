@@ -1,0 +1,31 @@
+"""Operators that know their Jacobian."""
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from vi_bench.core.arrays import Array, Matrix, as_matrix, as_vector
+
+
+class Affine:
+    """F(x) = Mx + q. A sparse M stays sparse, and a number for q holds for every entry."""
+
+    def __init__(self, M: ArrayLike | scipy.sparse.sparray, q: ArrayLike) -> None:
+        self.M = as_matrix(M, "M")
+        n = self.M.shape[0]
+        if self.M.shape != (n, n):
+            raise ValueError(f"M must be square, but has shape {self.M.shape}.")
+        if np.ndim(q) == 2 and 1 in np.shape(q):  # MATLAB files hold a vector as a matrix.
+            q = np.ravel(q.toarray() if scipy.sparse.issparse(q) else q)  # type: ignore[union-attr]
+        self.q = as_vector(np.full(n, q) if np.ndim(q) == 0 else q, "q", n)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        if np.shape(x) != self.q.shape:
+            raise ValueError(f"This Affine has {self.q.size} variables, but x has shape {np.shape(x)}.")
+        return self.M @ x + self.q
+
+    def jacobian(self, x: ArrayLike) -> Matrix:
+        return self.M
+
+    def __repr__(self) -> str:
+        return f"Affine({self.q.size} variables, {'sparse' if scipy.sparse.issparse(self.M) else 'dense'})"

@@ -1,0 +1,45 @@
+"""A convex function in the place of a set."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.settings import Count, check_value
+from vi_bench.sets.base import PROXIMAL, FeasibleSet
+
+
+class Proximal(FeasibleSet):
+    """Stands in for X in the problem 0 ∈ F(x) + ∂g(x), for a closed convex g.
+
+    `prox(v, step)` minimises step · g(x) + |x - v|² / 2. Any point may be proposed: the residual covers its
+    distance from the domain of g.
+    """
+
+    bounded = False
+    provides = frozenset({PROXIMAL})
+
+    def __init__(self, n: int, prox: Callable[[Array, float], ArrayLike]) -> None:
+        self.n = check_value(n, Count, "n")
+        if not callable(prox):
+            raise TypeError(f"prox must be a function of a vector and a step, not {type(prox).__name__}.")
+        self._prox = prox
+        self.center = self.prox(np.zeros(self.n), 1.0)
+        if not np.isfinite(self.center).all():
+            raise ValueError("prox returned NaN or infinity at the origin.")
+
+    def prox(self, v: Array, step: float) -> Array:
+        point = np.array(self._prox(np.array(v, dtype=float), step), dtype=float, ndmin=1)
+        if point.shape != (self.n,):
+            raise ValueError(
+                f"prox must return a vector of {self.n} numbers, but returned shape {point.shape}."
+            )
+        return point
+
+    def residual(self, x: Array, f: Array) -> float:
+        """The proximal residual |x - prox(x - f, 1)|, plus what rounding can hide beside a large x or f."""
+        return norm(x - self.prox(x - f, 1.0)) + EPS * (norm(x) + norm(f))
+
+    def violation(self, x: Array) -> float:
+        return 0.0

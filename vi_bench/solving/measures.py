@@ -1,0 +1,113 @@
+"""The three errors by which a point can be judged."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.sets import Box
+from vi_bench.sets.base import PROJECTION, PROXIMAL, FeasibleSet, has_gap
+
+REMEMBERED_CORNERS = 64
+REMEMBERED_FLOATS = 100_000
+# The accuracy of a projection by a solver, relative to the size of its input.
+PROJECTION_ACCURACY = 1e-11
+
+
+class Measure:
+    name: str
+
+    def __init__(self, X: FeasibleSet) -> None:
+        self._X = X
+
+    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+        """A bound from above, for a point that lies outside X by `violation`."""
+        raise NotImplementedError
+
+    def exceeds(self, x: Array, f: Array, bar: float) -> bool:
+        """Whether a cheap bound shows that the error is above `bar`."""
+        return False
+
+    def remember(self, x: Array, f: Array) -> None:
+        """x is the new best point."""
+
+    def rounding(self, x: Array, f: Array) -> float:
+        """What the arithmetic of the measure itself can add to the error."""
+        return 0.0
+
+
+class Gap(Measure):
+    name = "gap"
+
+    def __init__(self, X: FeasibleSet) -> None:
+        super().__init__(X)
+        self._corners: deque[Array] = deque(maxlen=min(REMEMBERED_CORNERS, REMEMBERED_FLOATS // X.n))
+        self._stacked = np.empty((0, X.n))
+
+    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+        # Lying outside by a rounding error must not buy a smaller gap.
+        return self._X.gap(x, f) + (norm(f) * violation if violation else 0.0)
+
+    def exceeds(self, x: Array, f: Array, bar: float) -> bool:
+        if ((x - self._stacked) @ f).max(initial=-math.inf) > bar:
+            return True
+        corner = self._X.support_point(f)
+        self._corners.append(corner)
+        self._stacked = np.reshape(self._corners, (-1, x.size))
+        return bool(f @ (x - corner) > bar)
+
+    def rounding(self, x: Array, f: Array) -> float:
+        return 0.0 if isinstance(self._X, Box) else EPS * float(np.abs(f) @ np.abs(x))
+
+
+class Residual(Measure):
+    name = "residual"
+    _source: Array | None = None
+    _image: Array | None = None
+
+    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+        return self._X.residual(x, f)
+
+    def remember(self, x: Array, f: Array) -> None:
+        self._source, self._image = x - f, None
+
+    def exceeds(self, x: Array, f: Array, bar: float) -> bool:
+        """By firm nonexpansiveness, the best point's image confines that of x - f to a ball."""
+        if self._source is None:
+            return False
+        if self._image is None:
+            self._image = self._X.prox(self._source, 1.0)
+        half = (x - f - self._source) / 2
+        rounding = PROJECTION_ACCURACY * (norm(self._source) + norm(x) + norm(f))
+        return norm(x - self._image - half) - norm(half) > bar + rounding
+
+    def rounding(self, x: Array, f: Array) -> float:
+        return 0.0 if isinstance(self._X, Box) else EPS * (norm(x) + norm(f))
+
+
+class Distance(Measure):
+    name = "distance"
+
+    def __init__(self, X: FeasibleSet, solution: Array) -> None:
+        super().__init__(X)
+        self._solution = solution
+
+    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+        return norm(x - self._solution)
+
+    def rounding(self, x: Array, f: Array) -> float:
+        return EPS * norm(x)
+
+
+def choose_measure(name: str | None, X: FeasibleSet, solution: Array | None = None) -> Measure:
+    """By default the gap, where X has one."""
+    if name == "distance":
+        if solution is None:
+            raise ValueError("measure='distance' needs a known solution, and this problem has none.")
+        return Distance(X, solution)
+    if name == "gap" and not has_gap(X):
+        raise ValueError("measure='gap' needs a bounded set with a linear minimisation. Use 'residual'.")
+    if name == "residual" and not X.provides & {PROJECTION, PROXIMAL}:
+        raise ValueError("measure='residual' needs a set with a projection. Use 'gap'.")
+    return Gap(X) if name != "residual" and has_gap(X) else Residual(X)

@@ -1,0 +1,83 @@
+"""What a user adds to a run: a method's own quantities, a problem's metrics and a callback."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from vi_bench.core.arrays import Array
+from vi_bench.solving.meter import Meter, RaisedByUser, Stop
+from vi_bench.solving.result import Status
+from vi_bench.solving.trace import MOVE, Iterate
+
+
+class Watcher:
+    def __init__(
+        self,
+        meter: Meter,
+        metrics: Mapping[str, Callable[[Array], float]],
+        callback: Callable[..., Any] | None,
+    ) -> None:
+        self._meter, self._metrics, self._callback = meter, metrics, callback
+        self._wants_result = callback is not None and _first_parameter(callback) == "intermediate_result"
+
+    def split(self, proposed: Any) -> tuple[Any, dict[str, float]]:
+        """The point and the quantities in what a method yields."""
+        if not (isinstance(proposed, tuple) and len(proposed) == 2 and isinstance(proposed[1], Mapping)):
+            return proposed, {}
+        point, quantities = proposed
+        for name in quantities:
+            if name == MOVE or name in self._metrics:
+                owner = "the distance between iterates" if name == MOVE else "a metric of the problem"
+                raise ValueError(f"The method yields a quantity '{name}', but that names {owner}. Rename it.")
+        return point, {str(name): _number(value, "The quantity", name) for name, value in quantities.items()}
+
+    def metrics(self, x: Array, outside: bool) -> dict[str, float]:
+        values = {}
+        for name, metric in self._metrics.items():
+            try:
+                values[name] = _number(self._meter.guarded(metric, x.copy()), "The metric", name)
+            except RaisedByUser:
+                if not outside:  # Like F, a metric need only be defined on X.
+                    raise
+        return values
+
+    def tell(self, iterate: Iterate) -> None:
+        """Call back as SciPy's optimisers do."""
+        if self._callback is None:
+            return
+        seen: Any = iterate.x.copy()
+        if self._wants_result:
+            counts = {name: getattr(iterate, name) for name in ("iteration", "n_evals", "time", "error")}
+            seen = SimpleNamespace(x=seen, extras=dict(iterate.extras), **counts)
+        try:
+            self._meter.guarded(self._callback, seen)
+        except RaisedByUser as raised:
+            if isinstance(raised.error, StopIteration):
+                raise Stop(Status.STOPPED, "The callback ended the run") from None
+            raise
+
+    @property
+    def needs_errors(self) -> bool:
+        return self._wants_result
+
+
+def _first_parameter(function: Callable[..., Any]) -> str | None:
+    try:
+        return next(iter(inspect.signature(function).parameters), None)
+    except ValueError:  # Some built-in functions have no signature.
+        return None
+
+
+def _number(value: Any, kind: str, name: str) -> float:
+    if isinstance(value, float):
+        return value
+    if value is None:
+        return math.nan
+    array = np.asarray(value)
+    if array.size != 1 or array.dtype.kind not in "fiub":
+        raise TypeError(f"{kind} '{name}' must be one real number, not {value!r:.80}.")
+    return float(array.item())
