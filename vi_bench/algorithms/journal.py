@@ -16,6 +16,8 @@ DRAWN_VERTICES = 600
 class Journal:
     def __init__(self, drawn: bool = False) -> None:
         self.counts = dict.fromkeys(COUNTS, 0)
+        # The next iterate's own quantities, from a method that yields plain points.
+        self.quantities: dict[str, float] = {}
         self.notes: list[str] = []
         self._drawn = drawn
         self._rows: dict[str, list[Array]] = {kind: [] for kind in COLUMNS}

@@ -89,6 +89,8 @@ class Run:
                 return Stop(Status.STALLED, f"{method.name} has no more points to propose")
             k = self._n_iters = self._n_iters + 1
             point, extras = self._watcher.split(proposed)
+            extras = self._journal.quantities | extras
+            self._journal.quantities.clear()
             x = meter.as_point(point)
             extras[MOVE], last = norm(x - last), x
             iterate = Iterate(k, meter.n_evals, meter.time, x, extras)

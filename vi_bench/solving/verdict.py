@@ -25,7 +25,7 @@ ADVICE = {
 
 
 def at_rounding_floor(judge: Judge) -> bool:
-    """Whether rounding keeps the best point from its tolerance. A tolerance of 0 asks for the whole budget."""
+    """Whether rounding keeps the best point from its tolerance. One of 0 asks for the whole budget."""
     best = judge.best
     if not 0 < best.tolerance <= best.error < math.inf:
         return False
@@ -73,9 +73,10 @@ def verdict(
 def _reachable_tolerance(meter: Meter, judge: Judge) -> str:
     best = judge.best
     assert judge.best_value is not None
-    choices = f"tol={_round_up(best.error):g}"
-    if best.error < (scale := judge.scale(best.x, judge.best_value)) / 10 < math.inf:
-        choices += f" or rtol={_round_up(best.error / scale):g}"
+    error = best.error + (judge.floor() if meter.single_precision else 0.0)  # As the judge will add it.
+    choices = f"tol={_round_up(error):g}"
+    if error < (scale := judge.scale(best.x, judge.best_value)) / 10 < math.inf:
+        choices += f" or rtol={_round_up(error / scale):g}"
     cause = "Rounding in the single precision (float32) of F" if meter.single_precision else "Rounding"
     return f"{cause} puts the tolerance {best.tolerance:.3g} out of reach. Use {choices}."
 
