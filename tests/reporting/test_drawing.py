@@ -49,7 +49,8 @@ def test_the_scene_is_the_set_and_the_field_at_points_of_it_where_F_works():
     feet, values = np.hsplit(scene["scene_field"], 2)
     assert len(feet) > 30 and (feet >= [0, -1]).all() and all(map(disc.contains, feet))
     assert values == pytest.approx(np.array([F(foot) for foot in feet]))
-    assert capture(Problem(F, disc), vb.solve(F, disc, "extragradient")) == {}
+    ball = vb.Ball([0, 0, 0], 1)
+    assert capture(Problem(np.exp, ball), vb.solve(np.exp, ball, "extragradient")) == {}
 
 
 def test_the_corners_of_a_grid_polytope_lie_on_the_drawn_grid():

@@ -18,6 +18,17 @@ from vi_bench.tracking.ui import serve
 COMMA = re.compile(r",(?![^(]*\))")
 
 
+def report_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: reports/ in the store's folder")
+    for group in ("problem", "algorithm"):
+        text = f"show only these {group}s"
+        parser.add_argument(f"--{group}", action="append", default=[], metavar="A,B", help=text)
+    text = "one more figure, such as psnr:time:linear or distance:n_evals:min:loglog"
+    parser.add_argument("--plot", action="append", default=[], metavar="QUANTITY[:WORD...]", help=text)
+    text = "tabulate the cost to the first step shorter than EPS; default: 1e-4"
+    parser.add_argument("--move", type=float, metavar="EPS", help=text)
+
+
 def report(arguments: argparse.Namespace) -> None:
     name, location = _name_and_store(arguments)
     store = open_store(location)
