@@ -120,6 +120,7 @@ MEANS_LITTLE = {
     "fades quickly": (lambda x: -np.exp(-x), vb.Reals(1), "infinity"),
     "one entry fades": (lambda x: np.array([x[0] - 2, -np.exp(-x[1]), 1]), vb.Orthant(3), "infinity"),
     "tiny": (lambda x: 1e-9 * (x - [30, 80]), vb.Orthant(2), "tiny"),
+    "one tiny entry": (lambda x: np.array([x[0] - 2, (x[1] / 1e8 - 3) / 1e8]), vb.Orthant(2), "tiny"),
     "tiny and affine": (vb.Affine(1e-9 * np.eye(2), [-3e-8, -8e-8]), vb.Reals(2), "tiny"),
     "tiny on a far box": (lambda x: 1e-8 * (x - 1e6 - [1, 0]), vb.Box([1e6] * 2, 1e6 + 1), "tiny"),
     "tiny on an oracle": (lambda x: 1e-8 * (x - 1), vb.OracleSet(2, lambda c: 1.0 * (c < 0)), "tiny"),

@@ -2,59 +2,20 @@
 
 import numpy as np
 
-from vi_bench.algorithms.steps import ROUNDING
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.problems import Problem
 from vi_bench.problems.operators import Affine
 from vi_bench.sets.base import PROXIMAL, FeasibleSet
-from vi_bench.solving.controls import Controls
 from vi_bench.solving.judge import Judge
 from vi_bench.solving.measures import choose_measure
 from vi_bench.solving.meter import Meter
 from vi_bench.solving.metered import offered_jacobian
 
 PROBE_SHARE = 0.1  # How far a probe goes, as a share of the point's size.
-VISIBLE_SHARE = 1e-6  # A step along F of this share of the point's size survives rounding.
-ALIGNED = 0.5  # The cosine above which F still points the same way.
-LITTLE_PROGRESS = 1e3  # A start within this factor of the tolerance says little about the run.
-TINY_VALUE = 1e-3  # Where F is smaller throughout, the default tolerance is no longer small beside it.
 OFF_CENTRE = 0.382  # A point this far along a segment is unlikely to lie on a kink of F.
 JACOBIAN_RTOL = 0.01  # Newton's method does not notice a smaller error.
 DIFFERENCE_MARGIN = 10.0  # On the estimated error of a difference quotient.
 ROUGH_SOLUTION = 0.01  # Solutions in print have few digits, and their error can be this share of the start's.
-
-
-def weak_tolerance(problem: Problem, controls: Controls, meter: Meter, judge: Judge) -> list[str]:
-    """Whether F still pushes the same way at a fair distance from the solved point.
-
-    If F is pseudomonotone, every solution then lies beyond that probe.
-    """
-    X, start, best = problem.X.fresh(), judge.start, judge.best
-    x, f = best.x, judge.best_value
-    assert f is not None
-    hardly_moved = start.error < LITTLE_PROGRESS * best.tolerance and best.tolerance == controls.tol
-    tiny = hardly_moved and max(norm(f), norm(judge.start_value)) < TINY_VALUE
-    # An affine F on a polyhedron cannot fade away along a ray.
-    may_run_off = not X.bounded and (hardly_moved or not isinstance(problem.F, Affine))
-    if judge.measure.name == "distance" or not (tiny or may_run_off):
-        return []
-    size = max(_size(X, x, f), norm(x - start.x))
-    for direction in (-_pull(X, x, f, size), x - judge.previous_best):
-        if not direction.any():
-            continue
-        y = x + PROBE_SHARE * size / norm(direction) * direction
-        y = _into(X, x, y)
-        if norm(y - x) < PROBE_SHARE * size / 4 or (g := meter.probe(y)) is None:
-            continue
-        pull = _pull(X, y, g, size)
-        if pull @ (x - y) > ALIGNED * norm(pull) * norm(x - y):
-            where = f"F still points the same way at a distance of {norm(y - x):.2g}"
-            if not hardly_moved and norm(y - start.x) > norm(x - start.x):
-                cause = "The iterates may be running off to infinity, and there may be no solution"
-                return [f"{cause}: the tolerance is met, but {where}."]
-            cause = "F is tiny in these units, or there is no solution"
-            return [f"{cause}: the tolerance is met, but {where}. Rescale F, or set tol=0 and use rtol."]
-    return []
 
 
 def jacobian_disagreement(problem: Problem, meter: Meter, x: Array) -> list[str]:
@@ -63,7 +24,7 @@ def jacobian_disagreement(problem: Problem, meter: Meter, x: Array) -> list[str]
     if jacobian is None or (isinstance(problem.F, Affine) and problem.jacobian is None):
         return []
     X, rng = problem.X.fresh(), np.random.default_rng(0)
-    v = _into(X, x, x + PROBE_SHARE * np.maximum(np.abs(x), X.length_scale) * rng.normal(size=X.n)) - x
+    v = towards(X, x, x + PROBE_SHARE * np.maximum(np.abs(x), X.length_scale) * rng.normal(size=X.n)) - x
     assert problem.x0 is not None
     v += PROBE_SHARE * (problem.x0 - x - v)  # At a vertex, the random step alone may come back to x.
     point, h = x + OFF_CENTRE * v, meter.precision ** (1 / 4)
@@ -90,7 +51,7 @@ def doubtful_solution(problem: Problem, meter: Meter, judge: Judge) -> list[str]
     """A distance certifies nothing unless the given solution is one."""
     assert problem.solution is not None
     X = problem.X.fresh()
-    measure, x = choose_measure(None, X), _into(X, problem.solution, problem.solution)
+    measure, x = choose_measure(None, X), towards(X, problem.solution, problem.solution)
     if (f := meter.probe(x)) is None:
         return []
     error = measure.error(x, f, norm(x - problem.solution))
@@ -101,23 +62,7 @@ def doubtful_solution(problem: Problem, meter: Meter, judge: Judge) -> list[str]
     ]
 
 
-def _size(X: FeasibleSet, x: Array, f: Array) -> float:
-    """On a bounded set, where the origin means nothing, the distance to the far side along -F."""
-    if X.bounded and not X.offers(PROXIMAL):
-        return norm(X.support_point(f) - x)
-    return X.length_scale if X.bounded else max(norm(x), X.length_scale)
-
-
-def _pull(X: FeasibleSet, x: Array, f: Array, size: float) -> Array:
-    """The part of f that the boundary of X does not take up."""
-    if not X.offers(PROXIMAL) or not f.any():
-        return f
-    step = max(1.0, VISIBLE_SHARE * size / norm(f))
-    pull = x - X.prox(x - step * f, step)
-    return pull if norm(pull) > ROUNDING * norm(x) else np.zeros_like(f)
-
-
-def _into(X: FeasibleSet, x: Array, y: Array) -> Array:
+def towards(X: FeasibleSet, x: Array, y: Array) -> Array:
     """A point of X that lies from x in about the direction of y."""
     if X.offers(PROXIMAL):
         return X.prox(y, EPS)

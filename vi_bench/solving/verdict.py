@@ -7,10 +7,11 @@ from vi_bench.algorithms.journal import Journal
 from vi_bench.core.errors import Breakdown, Unsupported
 from vi_bench.problems import Problem
 from vi_bench.solving.controls import Controls
-from vi_bench.solving.diagnostics import doubtful_solution, jacobian_disagreement, weak_tolerance
+from vi_bench.solving.diagnostics import doubtful_solution, jacobian_disagreement
 from vi_bench.solving.judge import Judge
 from vi_bench.solving.meter import Meter, Stop
 from vi_bench.solving.result import Status
+from vi_bench.solving.weak_tolerance import weak_tolerance
 
 # Methods come to rest within about this factor of the estimated rounding.
 FLOOR_MARGIN = 30.0
@@ -41,7 +42,7 @@ def verdict(
     if judge.best_value is not None and meter.calls_are_cheap and ending.status is not Status.UNSUPPORTED:
         with suppress(Stop, Breakdown, Unsupported):
             if solved:
-                warnings += weak_tolerance(problem, controls, meter, judge)
+                warnings += weak_tolerance(problem, controls.tol, meter, judge)
             elif not judge.noise:
                 judge.look_for_noise(best.x, judge.best_value)
                 if not judge.noise and at_rounding_floor(judge):
