@@ -1,8 +1,20 @@
 """What a worker is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+# Keys that the first release lacked, with the values that its runs had. At these values they stay out of
+# a cell's key, so that the runs of older stores are still found.
+LATER_KEYS: dict[str, Any] = {
+    "max_iters": None,
+    "measure": None,
+    "jacobian": True,
+    "project_start": True,
+    "project_iterates": False,
+    "x0": None,
+    "start": 0,
+}
 
 
 class Dependency(NamedTuple):
@@ -13,6 +25,19 @@ class Dependency(NamedTuple):
     installed: bool = False  # part of an installed package, so not sent to a cluster
     setting: str | None = None  # the text of a setting that must become `name` in that copy
     counts: bool = True  # false for a guess, which goes to a cluster but counts only if the run opens it
+
+
+@dataclass(frozen=True)
+class Pickled:
+    """An object that was given to `vi_bench.sweep`, and that a worker cannot import by name."""
+
+    name: str
+    digest: str  # of its code and of the data that it holds
+    data: bytes = field(repr=False, compare=False)
+    modules: tuple[str, ...] = field(repr=False, compare=False)  # those that it needs to be unpickled
+
+    def __str__(self) -> str:
+        return f"{self.name}#{self.digest}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +53,7 @@ class Variant:
     solution: Any
     files: tuple[Dependency, ...]
     key: str
+    pickled: Pickled | None = None  # the function itself, where `target` only describes it
 
     @property
     def label(self) -> str:
@@ -44,13 +70,18 @@ class Cell:
     problem: Variant
     algorithm: Variant
     seed: int
-    limits: dict[str, Any]
+    limits: dict[str, Any]  # tol, rtol, max_evals, time_limit and the LATER_KEYS
     varied: tuple[str, ...] = ()  # the limits that the sweep varies
+    label: str = ""  # the user's name for the algorithm, which makes one variant of it across problems
+    tuning: dict[str, Any] = field(default_factory=dict)  # how its settings were picked, and at what cost
 
     @property
     def name(self) -> str:
         extra = describe({"seed": self.seed} | {key: self.limits[key] for key in self.varied})
-        return f"{self.algorithm.label} | {self.problem.label} | {' '.join(extra)}"
+        algorithm = self.algorithm.label
+        if self.label not in ("", self.algorithm.name):
+            algorithm = f"{self.label} ({algorithm})"
+        return f"{algorithm} | {self.problem.label} | {' '.join(extra)}"
 
     @property
     def files(self) -> tuple[Dependency, ...]:
@@ -65,5 +96,8 @@ def describe(settings: dict[str, Any]) -> list[str]:
 def _short(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, dict) and "_target_" in value:
+        given = describe({key: item for key, item in value.items() if not key.startswith("_")})
+        return f"{str(value['_target_']).rpartition('.')[2]}({', '.join(given)})"
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
     return text if len(text) <= 40 else "..." + text[-37:]
