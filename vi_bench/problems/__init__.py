@@ -9,6 +9,8 @@ from vi_bench.problems.families.classes import (
     strongly_monotone,
     unbounded,
 )
+from vi_bench.problems.families.complementarity import economy, lp_conditions, obstacle
+from vi_bench.problems.families.nonlinear import power, softmax, softplus
 from vi_bench.problems.library.games import kuhn_poker, nash_cournot, river_basin
 from vi_bench.problems.library.literature import (
     fathi,
@@ -35,6 +37,7 @@ __all__ = [
     "Problem",
     "affine",
     "braess",
+    "economy",
     "fathi",
     "fukushima",
     "hadjisavvas_schaible",
@@ -47,17 +50,22 @@ __all__ = [
     "kojima_shindo",
     "kuhn_poker",
     "liu_yang",
+    "lp_conditions",
     "minty",
     "monotone",
     "murty",
     "nash_cournot",
     "nguyen_dupuis",
     "nguyen_dupuis_paths",
+    "obstacle",
+    "power",
     "pseudomonotone_plus",
     "quasimonotone",
     "random_affine",
     "read_tntp",
     "river_basin",
+    "softmax",
+    "softplus",
     "strongly_monotone",
     "sun",
     "taji_fukushima_ibaraki",

@@ -1,0 +1,4 @@
+_target_: vi_bench.problems.economy
+description: General equilibrium of a Cobb-Douglas household with linear production
+class: none
+credit: generated, with a planted solution

@@ -1,0 +1,4 @@
+_target_: vi_bench.problems.power
+description: A power of an affine map, which is not Lipschitz at the solution
+class: monotone_plus
+credit: generated, with a planted solution

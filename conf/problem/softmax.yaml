@@ -1,0 +1,4 @@
+_target_: vi_bench.problems.softmax
+description: The gradient of a smoothed maximum, which tends to a nonsmooth problem
+class: strongly_monotone
+credit: generated

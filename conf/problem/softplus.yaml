@@ -1,0 +1,4 @@
+_target_: vi_bench.problems.softplus
+description: Far from affine, with slopes that vary fiftyfold; affine with sharpness=0
+class: strongly_monotone
+credit: generated, with a planted solution
