@@ -25,3 +25,8 @@ def points_of(X, rng, count=30, radius=3.0):
         return X.minimize_linear(direction) if X.bounded else X.project(X.center + radius * direction)
 
     return [rng.dirichlet([0.3] * 3) @ [X.center, far_point(), far_point()] for _ in range(count)]
+
+
+def jacobian_at(F, x, step=1e-5):
+    """By central differences."""
+    return np.array([(F(x + step * e) - F(x - step * e)) / (2 * step) for e in np.eye(len(x))]).T

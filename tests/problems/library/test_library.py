@@ -16,6 +16,8 @@ CONFIGS = {
     for path in sorted((Path(__file__).parents[3] / "conf" / "problem").glob("*.yaml"))
 }
 SELF_CONTAINED = [name for name in CONFIGS if name not in ("affine", "tntp")]
+WITHOUT_SOLUTION = {"softmax"}
+UNIQUE = {name for name in SELF_CONTAINED if CONFIGS[name]["class"] == "strongly_monotone"}
 E = np.eye(10)
 
 # The outward normals of the constraints that are active at each solution.
@@ -50,16 +52,18 @@ def test_every_factory_has_a_config_with_its_class_and_credit():
 def test_the_solution_and_the_class_of_each_config_hold(name):
     problem, config = getattr(problems, name)(), CONFIGS[name]
     X, x = problem.X, problem.solution
-    assert X.contains(x)
-    assert (X.gap if X.bounded else X.residual)(x, problem.F(x)) < 1e-8
-    assert np.linalg.norm(x - X.center) > 0.1
-    assert config.get("solution", x) == pytest.approx(x, rel=1e-10)
+    assert (x is None) == (name in WITHOUT_SOLUTION)
+    if x is not None:
+        assert X.contains(x)
+        assert (X.gap if X.bounded else X.residual)(x, problem.F(x)) < 1e-8
+        assert np.linalg.norm(x - X.center) > 0.1
+        assert config.get("solution", x) == pytest.approx(x, rel=1e-10)
     refuted = set(check(problem).witnesses)
     assert not refuted & IMPLIED[config["class"]]
     assert ("quasimonotone" in refuted) == (config["class"] in ("none", "dual_solution"))
 
 
-@pytest.mark.parametrize("name", [n for n in SELF_CONTAINED if CONFIGS[n]["class"] == "strongly_monotone"])
+@pytest.mark.parametrize("name", sorted(UNIQUE - WITHOUT_SOLUTION))
 def test_the_default_method_finds_each_unique_solution(name):
     problem = getattr(problems, name)()
     result = solve(problem.F, problem.X, x0=problem.x0)

@@ -20,10 +20,8 @@ _MOST_ACTIVE_SETS = 50  # a guess from the coarser grid needs about five; more m
 
 
 @checked
-def economy(
-    goods: Annotated[int, Range(2, 2000)] = 5, activities: Dimension = 6, seed: Seed = 0
-) -> Problem:
-    """A Cobb-Douglas household with linear production. x holds the prices, the activity levels and the income.
+def economy(goods: Annotated[int, Range(2, 2000)] = 5, activities: Dimension = 6, seed: Seed = 0) -> Problem:
+    """A Cobb-Douglas household with linear production. x holds prices, activity levels and income.
 
     The first good is the numeraire. At the planted equilibrium, the last activity makes a loss and is idle.
     """
