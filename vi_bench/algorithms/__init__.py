@@ -11,11 +11,12 @@ from vi_bench.algorithms.projection.first_order import (
     extragradient,
     forward_reflected,
     golden_ratio,
+    halpern,
     popov,
     projected_gradient,
-    solodov_svaiter,
     tseng,
 )
+from vi_bench.algorithms.projection.hyperplane import solodov_svaiter
 
 __all__ = [
     "METHODS",
@@ -27,6 +28,7 @@ __all__ = [
     "extragradient",
     "forward_reflected",
     "golden_ratio",
+    "halpern",
     "newton",
     "popov",
     "projected_gradient",

@@ -11,10 +11,18 @@ from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
 from vi_bench.algorithms.model import guarded
 from vi_bench.algorithms.model.newton import newton
 from vi_bench.algorithms.projection import first_order
+from vi_bench.algorithms.projection.hyperplane import solodov_svaiter
 from vi_bench.core.errors import suggest
-from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION, FeasibleSet
+from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION, PROXIMAL, FeasibleSet
 
-NEEDS = {LINEAR_MINIMIZATION: "linear minimisation", PROJECTION: "projection", CONSTRAINTS: "constraints"}
+NEEDS = {
+    LINEAR_MINIMIZATION: "linear minimisation",
+    PROJECTION: "projection",
+    PROXIMAL: "projection or proximal map",
+    CONSTRAINTS: "constraints",
+}
+# Beyond this many variables, one dense factorisation takes about a second, and a run needs thousands.
+DENSE_LIMIT = 3000
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Method:
     operation: str | None = None
     bounded_only: bool = False
     stops_at_tol: bool = True
+    sparse_with_jacobian: bool = False
 
     @property
     def name(self) -> str:
@@ -35,10 +44,14 @@ class Method:
         operation = NEEDS.get(self.operation or "", "")
         return f"{operation}, bounded" if self.bounded_only else operation
 
-    def misfit(self, X: FeasibleSet) -> str | None:
-        """Why the method cannot run on X, if it cannot."""
-        if self.operation and self.operation not in X.provides:
+    def misfit(self, X: FeasibleSet, jacobian: bool = False) -> str | None:
+        """Why the method cannot run on X, if it cannot. `jacobian` says whether the problem offers F's."""
+        if self.operation and not X.offers(self.operation):
             lack = f"the set's {NEEDS[self.operation]}, which this {X.__class__.__name__} does not give"
+        elif X.n > DENSE_LIMIT and self._is_dense(X, jacobian):
+            unless = ", or a Jacobian on a polyhedral set" if self.sparse_with_jacobian else ""
+            size = f"at most {DENSE_LIMIT:,} variables{unless}, since it works with dense matrices"
+            return f"{self.name} needs {size}. This problem has {X.n:,}. Use auto or extragradient"
         elif self.bounded_only and not X.bounded:
             lack = "a bounded set"
         else:
@@ -47,6 +60,12 @@ class Method:
         if self.function.__module__ == paper.__name__ and CONSTRAINTS in X.provides:
             fitting = f"zeng5 or {fitting}"
         return f"{self.name} needs {lack}. Use {fitting}"
+
+    def _is_dense(self, X: FeasibleSet, jacobian: bool) -> bool:
+        if self.sparse_with_jacobian and jacobian and X.polyhedron is not None:
+            return False
+        on_constraints = self.operation == CONSTRAINTS or self.function.__module__ == paper.__name__
+        return on_constraints and CONSTRAINTS in X.provides
 
 
 METHODS = {
@@ -63,15 +82,16 @@ METHODS = {
         Method(direct.accpm, "pseudomonotone", CONSTRAINTS),
         Method(direct.accpm_quasi, "dual_solution", CONSTRAINTS),
         Method(guarded.accpm_secant, "dual_solution", CONSTRAINTS),
-        Method(first_order.projected_gradient, "strongly_monotone", PROJECTION),
-        Method(first_order.extragradient, "dual_solution", PROJECTION),
-        Method(first_order.tseng, "pseudomonotone", PROJECTION),
-        Method(first_order.popov, "pseudomonotone", PROJECTION),
-        Method(first_order.forward_reflected, "monotone", PROJECTION),
-        Method(first_order.golden_ratio, "monotone", PROJECTION),
-        Method(first_order.solodov_svaiter, "dual_solution", PROJECTION),
+        Method(first_order.projected_gradient, "strongly_monotone", PROXIMAL),
+        Method(first_order.extragradient, "dual_solution", PROXIMAL),
+        Method(first_order.tseng, "pseudomonotone", PROXIMAL),
+        Method(first_order.popov, "pseudomonotone", PROXIMAL),
+        Method(first_order.forward_reflected, "monotone", PROXIMAL),
+        Method(first_order.golden_ratio, "monotone", PROXIMAL),
+        Method(solodov_svaiter, "dual_solution", PROJECTION),
         Method(ellipsoid, "pseudomonotone_plus", CONSTRAINTS, bounded_only=True),
-        Method(newton, "monotone", CONSTRAINTS),
+        Method(newton, "monotone", CONSTRAINTS, sparse_with_jacobian=True),
+        Method(first_order.halpern, "monotone", PROXIMAL),
     )
 }
 

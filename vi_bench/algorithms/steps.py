@@ -1,8 +1,9 @@
-"""What the algorithms share: their types, and step sizes read from two evaluations."""
+"""What the algorithms share: their types, step sizes, and backing off from where F is not finite."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 
+from vi_bench.algorithms.operator import trial
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.sets import FeasibleSet
 
@@ -10,6 +11,8 @@ Operator = Callable[[Array], Array]
 Iterates = Iterator[Array]
 
 ROUNDING = 64 * EPS  # The relative error to expect of an inner product of computed vectors.
+BACK_OFF = 0.25  # What is left of a step after F was not finite at its end.
+MAX_BACK_OFFS = 30  # These shorten a step by 1e18. If F is still not finite, no shorter step will help.
 
 
 def inverse_slope(move: Array, change: Array) -> float:
@@ -21,3 +24,25 @@ def inverse_slope(move: Array, change: Array) -> float:
 def first_step(X: FeasibleSet, f: Array) -> float:
     """A step along -f that goes a fair way across X, whatever the units of X and F."""
     return 0.5 * X.length_scale / (norm(f) or 1.0)
+
+
+class Trials:
+    """F at trial points. It gives None where F is not finite, and ends the run if that goes on and on."""
+
+    def __init__(self, F: Operator) -> None:
+        self._F, self._failures = F, 0
+
+    def __call__(self, x: Array) -> Array | None:
+        value = trial(self._F, x) if self._failures < MAX_BACK_OFFS else self._F(x)
+        self._failures = self._failures + 1 if value is None else 0
+        return value
+
+
+def towards(F: Operator, x: Array, y: Array) -> Generator[Array, None, tuple[Array, Array]]:
+    """Propose y, and then points ever nearer to x until F is finite. Returns that point and F there."""
+    attempt = Trials(F)
+    while True:
+        yield y
+        if (g := attempt(y)) is not None:
+            return y, g
+        y = x + BACK_OFF * (y - x)

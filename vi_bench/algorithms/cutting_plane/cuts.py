@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
+from vi_bench.algorithms.operator import trial
 from vi_bench.algorithms.projection.first_order import extragradient
 from vi_bench.algorithms.steps import ROUNDING, Operator, inverse_slope
 from vi_bench.core.arrays import EPS, Array, as_vector, norm
@@ -15,6 +16,7 @@ Gamma = Callable[[Array, Array], Array]
 FIRST_SHARE = 1 - 2.0**-30
 MAX_AUXILIARY_STEPS = 10_000
 AUXILIARY_RTOL = 1e-6  # w only gives a direction to search along, so it need not be exact.
+BISECTIONS = 40  # They narrow a segment to 1e-12 of its length.
 
 
 class Cut(NamedTuple):
@@ -25,6 +27,25 @@ class Cut(NamedTuple):
 
 
 CutRule = Callable[[Operator, Any, Array, Array], Cut]
+
+
+def normal_at(F: Operator, x: Array, x0: Array) -> Array:
+    """F(x). Where that is not finite, a value of F on the way from x0 that gives a valid cut through x.
+
+    A dual solution z has F(y)'(z - y) <= 0, so F(y)'(x - y) >= 0 makes F(y)'(z - x) <= 0.
+    """
+    if (f := trial(F, x)) is not None:
+        return f
+    near, far = x0, x
+    for _ in range(BISECTIONS):
+        y = (near + far) / 2
+        if (f := trial(F, y)) is None:
+            far = y
+        elif f @ (x - y) > 0:
+            return f
+        else:
+            near = y
+    return F(x)
 
 
 def central_cut(F: Operator, C: Any, x: Array, f: Array) -> Cut:
@@ -64,10 +85,10 @@ class SearchedCut:
         # Where rounding would decide the test, only the central cut is safe.
         while -f @ move > max(threshold, noise * norm(f)) and share * norm(move) > noise:
             y = x + share * move
-            g = F(y)
-            self._slope = max(2 / inverse_slope(y - x, g - f), beta / 4)
-            if -g @ move >= threshold:
-                return Cut(y if self.deep else x, g)  # Step 6
+            if (g := trial(F, y)) is not None:
+                self._slope = max(2 / inverse_slope(y - x, g - f), beta / 4)
+                if -g @ move >= threshold:
+                    return Cut(y if self.deep else x, g)  # Step 6
             share *= self.rho
         self._slope = 0.0
         return Cut(x, f)

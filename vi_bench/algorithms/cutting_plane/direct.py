@@ -5,8 +5,9 @@ from itertools import count
 import numpy as np
 
 from vi_bench.algorithms.counted import journal_of
-from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut, normal_at
 from vi_bench.algorithms.cutting_plane.polytopes import check_radius
+from vi_bench.algorithms.operator import trial
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
 from vi_bench.core.settings import Fraction, Positive
@@ -69,10 +70,10 @@ def _cut_set(
         outgrown = box.is_near(x) and k > 1 and box.is_near(_dual_average(region, x))
         if average and k % period == 0:
             mean = region.constraints.clip_strictly(_dual_average(region, x))
-            F(mean)  # Only F can tell whether the average or the centre is better, so the method pays.
+            trial(F, mean)  # Only F can tell whether it is better than the centre, so the method pays.
             yield mean
         yield x
-        cut = cut_rule(F, interior, x, F(x))
+        cut = cut_rule(F, interior, x, normal_at(F, x, x0))
         if cut.point is not x:
             yield cut.point
         region.drop_cuts(limit)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from vi_bench.algorithms.counted import journal_of
+from vi_bench.algorithms.cutting_plane.cuts import normal_at
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown
@@ -26,7 +27,7 @@ def ellipsoid(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
         normal, depth = _violated(constraints, x)
         if normal is None:
             yield x
-            normal = F(x)
+            normal = normal_at(F, x, x0)
         direction = normal @ axes
         width = norm(direction)
         if not (depth < width and np.abs(axes).max() > EPS * np.abs(x).max()):
