@@ -64,6 +64,7 @@ def test_every_method_on_every_set(method, site):
         (150 if site == "convex" else 700) if method in ("zeng1", "zeng3") else 20_000
     )  # Those two spend all that they get.
     tol = 1e-3 if method in ("zeng1", "zeng3") or method in PAPER and site in ("convex", "bowl") else 1e-6
+    tol = 0.05 if method == "halpern" else tol  # Its error falls like 1/k.
     result = vb.solve(F, X, method, tol=tol, max_evals=budget)
     assert result.n_evals + result.n_check_evals == len(calls)
     if not fits(method, site):
@@ -136,5 +137,25 @@ def test_running_off_along_a_curved_set_ends_with_a_status():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_one_variable(method):
-    result = vb.solve(lambda x: np.exp(x) - 2, vb.Box([-1], [3]), method, max_evals=1500)
-    assert result.success and result.x[0] == pytest.approx(np.log(2), abs=1e-5)
+    tol = 0.01 if method == "halpern" else 1e-6
+    result = vb.solve(lambda x: np.exp(x) - 2, vb.Box([-1], [3]), method, tol=tol, max_evals=1500)
+    assert result.success and result.x[0] == pytest.approx(np.log(2), abs=10 * tol)
+
+
+@pytest.mark.parametrize("method", sorted({*METHODS} - PAPER))
+@pytest.mark.parametrize("bad", [np.inf, np.nan])
+def test_a_method_backs_off_from_where_F_is_not_finite(method, bad):
+    """F is finite only near one end of X, and so flat at the start that a step overshoots."""
+
+    def F(x):
+        return np.exp(30 * x) - [100, 20] if x.max() < 0.2 else np.full(2, bad)
+
+    result = vb.solve(F, vb.Box(0, [1, 1]), method, x0=[0, 0], tol=1 if method == "halpern" else 1e-5)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, np.log([100, 20]) / 30, atol=2e-3)
+
+
+@pytest.mark.parametrize("method", sorted(PAPER | NEED_CONSTRAINTS))
+def test_a_dense_method_refuses_a_large_problem_at_once(method):
+    result = vb.solve(lambda x: x - 2, vb.Box(np.zeros(20_000), 1), method)
+    assert result.status == "unsupported" and result.n_evals == 0 and "Use auto" in result.message

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import count, repeat
 
 from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.operator import lipschitz_of
@@ -33,18 +33,17 @@ def schedule(F: Operator, fixed_step: FixedStep, step: float | None) -> Steps:
     if callable(fixed_step):
         return (check_value(fixed_step(k), Positive, f"fixed_step({k})") for k in count(1))
     if not isinstance(fixed_step, str):
-        constant = check_value(fixed_step, Positive, "fixed_step")
-    elif not (multiple := OVER_L.fullmatch(fixed_step)):
+        return repeat(check_value(fixed_step, Positive, "fixed_step"))
+    if not (multiple := OVER_L.fullmatch(fixed_step)):
         forms = "a number, a multiple of 1/L such as '0.9/L', or a function of k"
         raise ValueError(f"fixed_step must be {forms}, not {fixed_step!r}.")
-    elif lipschitz := lipschitz_of(F):
-        constant = check_value(float(multiple[1]), Positive, "fixed_step") / lipschitz
-    else:
+    share = check_value(float(multiple[1]), Positive, "fixed_step")
+    if not (lipschitz := lipschitz_of(F)):
         raise Unsupported(
             f"fixed_step={fixed_step} needs a Lipschitz constant, and this problem states none. "
             "Give Problem(..., lipschitz=L), or a number as the step"
         )
-    return (constant for _ in count())
+    return repeat(share / lipschitz)
 
 
 def projected_gradient(F: Operator, X: FeasibleSet, x: Array, steps: Steps) -> Iterates:
