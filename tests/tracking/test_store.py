@@ -10,6 +10,7 @@ import pytest
 from harness_helpers import log, made_up
 
 from vi_bench.tracking import open_store
+from vi_bench.tracking.record import LATER_LIMITS
 from vi_bench.tracking.server import Server
 from vi_bench.tracking.store import open_backend
 
@@ -46,7 +47,7 @@ def test_values_come_back_as_they_went_in(workspace):
         3,
     )
     assert math.isnan(first.summary["residual"]) and math.isnan(first.summary["cuts"])
-    assert first.limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100, "time_limit": None}
+    assert first.limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100, "time_limit": None} | LATER_LIMITS
     assert second.algorithm_settings == second.algorithm_defaults == long
     assert list(first.arrays("best_x", "absent")) == ["best_x"]
 
@@ -110,8 +111,8 @@ def test_a_newer_format_is_refused(workspace):
     workspace.with_store()
     log(made_up())
     with closing(sqlite3.connect("results/mlflow.db")) as sql, sql:
-        sql.execute("UPDATE tags SET value = '2' WHERE key = 'vi_bench.format'")
-    with pytest.raises(ValueError, match="format 2.*Upgrade"):
+        sql.execute("UPDATE tags SET value = '3' WHERE key = 'vi_bench.format'")
+    with pytest.raises(ValueError, match="format 3.*Upgrade"):
         workspace.runs()
 
 

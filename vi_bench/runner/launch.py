@@ -22,6 +22,8 @@ from vi_bench.tracking.writer import now
 Redo = Literal["nothing", "failed", "all"]
 
 SKIPPED = "skipped (already done)"
+RESTORED = "restored (done before with this code)"
+REUSED = (SKIPPED, RESTORED)
 NEW = "new"
 CHANGED = "redone (code or data changed)"
 RETRIED = "redone (not solved)"
@@ -72,7 +74,7 @@ def _verdict(cell: Cell, stored: Row | None, fingerprints: Fingerprints, redo: R
     return RETRIED if redo == "failed" and stored.tags["status"] != "solved" else SKIPPED
 
 
-def run(launch: Launch, arguments: list[str]) -> str | None:
+def run(launch: Launch, arguments: list[str], progress: bool = True) -> str | None:
     """Run the missing cells. If some results could not be logged, return what to tell the user."""
     sweep, logbook, cells = launch.sweep, launch.logbook, launch.missing
     planned = len(logbook.done.keys() | {cell.key for cell in sweep.cells})

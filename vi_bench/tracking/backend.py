@@ -5,9 +5,9 @@ import logging
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -69,6 +69,10 @@ class Backend(ABC):
 
     @abstractmethod
     def read_artifact(self, run_id: str, artifact_uri: str, name: str) -> bytes: ...
+
+    def reader(self, row: Row) -> Callable[[str], bytes]:
+        """Reads a run's artifact by name, and raises FileNotFoundError if it has none of that name."""
+        return partial(self.read_artifact, row.run_id, row.artifact_uri)
 
     @abstractmethod
     def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None: ...

@@ -12,7 +12,8 @@ from vi_bench.tracking import record as tags
 from vi_bench.tracking.backend import first_line
 from vi_bench.tracking.outbox import Outbox
 from vi_bench.tracking.record import Record, Row
-from vi_bench.tracking.store import Store, load_arrays, open_backend
+from vi_bench.tracking.store import Store, open_backend
+from vi_bench.tracking.stored import load_arrays
 from vi_bench.tracking.writer import IDENTITY, Writer, now, untidy
 
 # All that resuming and the closing table need of a run. The rest is not kept in memory.
@@ -68,6 +69,12 @@ class Logbook:
         row = tags.newest_per_cell(self._read()[1])[cell]
         read = partial(self._backend.read_artifact, row.run_id, row.artifact_uri)
         return load_arrays(read, row.run_id, names)
+
+    def table(self, cell: str) -> bytes | None:
+        return None
+
+    def state(self) -> str:
+        return " ".join(sorted(row.tags[tags.RECORD] for row in self.done.values()))
 
     def _read(self) -> tuple[dict[str, str], list[Row]]:
         found = self._backend.experiments().get(self._experiment)

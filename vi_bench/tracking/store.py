@@ -1,53 +1,19 @@
 """Opening a store and reading its runs."""
 
-import io
-import json
-import math
 import os
-import zipfile
-import zlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
-import numpy as np
-
 from vi_bench.core.errors import suggest
 from vi_bench.tracking import record
-from vi_bench.tracking.backend import Backend, Experiment, first_line, hide_passwords
+from vi_bench.tracking.backend import Backend, Experiment, hide_passwords
 from vi_bench.tracking.database import Database
-from vi_bench.tracking.record import Row
 from vi_bench.tracking.server import Server
+from vi_bench.tracking.stored import StoredRun, decode
 
 DEFAULT_FOLDER = "results"
 DATABASE_NAME = "mlflow.db"
-
-
-@dataclass(frozen=True)
-class StoredRun:
-    """One finished run. A number that the run does not have, as after a crash, is NaN in `summary`."""
-
-    run_id: str
-    problem: str
-    algorithm: str
-    seed: int
-    problem_settings: dict[str, Any]
-    algorithm_settings: dict[str, Any]
-    algorithm_defaults: dict[str, Any]
-    limits: dict[str, Any]
-    status: str
-    message: str
-    summary: dict[str, Any]
-    provenance: dict[str, str]
-    _read: Callable[[str], bytes] = field(repr=False, compare=False)
-
-    def arrays(self, *names: str) -> dict[str, np.ndarray]:
-        """Those of the named arrays that the run has, or all of them when none is named."""
-        return load_arrays(self._read, self.run_id, names)
 
 
 class Store:
@@ -74,7 +40,7 @@ class Store:
     def runs(self, experiment: str) -> list[StoredRun]:
         """The finished runs, one for each cell."""
         rows = record.newest_per_cell(self._backend.rows(self._experiment(experiment).id))
-        runs = [self._decode(rows[cell]) for cell in sorted(rows)]
+        runs = [decode(rows[cell], self._backend.reader(rows[cell])) for cell in sorted(rows)]
         return sorted(runs, key=lambda run: (run.problem, run.algorithm, run.seed))
 
     def _experiments(self) -> dict[str, Experiment]:
@@ -90,39 +56,6 @@ class Store:
                 f"The store at {self.location} has no experiment {name!r}.{suggest(name, found)} {listing}"
             )
         return found[name]
-
-    def _decode(self, row: Row) -> StoredRun:
-        read = partial(self._backend.read_artifact, row.run_id, row.artifact_uri)
-        texts = [*row.params.values(), row.tags[record.DEFAULTS]]
-        if any(text.endswith(record.CUT) for text in texts):
-            whole = json.loads(read(record.RUN_FILE))
-            settings = [
-                whole[key] for key in ("problem_settings", "algorithm_settings", "algorithm_defaults")
-            ]
-        else:
-            settings = [
-                {key: record.decode(text) for key, text in _under("problem.", row.params).items()},
-                {key: record.decode(text) for key, text in _under("algorithm.", row.params).items()},
-                json.loads(row.tags[record.DEFAULTS]),
-            ]
-        summary: dict[str, Any] = {"measure": row.tags["measure"]}
-        summary |= {key: row.metrics.get(key, math.nan) for key in record.MEASURED}
-        summary |= {key: int(row.metrics[key]) if key in row.metrics else math.nan for key in record.COUNTED}
-        return StoredRun(
-            run_id=row.run_id,
-            problem=row.params["problem"],
-            algorithm=row.params["algorithm"],
-            seed=int(row.params["seed"]),
-            problem_settings=settings[0],
-            algorithm_settings=settings[1],
-            algorithm_defaults=settings[2],
-            limits={key: record.decode(row.params[key]) for key in record.LIMITS},
-            status=row.tags["status"],
-            message=row.tags.get("message", ""),
-            summary=summary,
-            provenance=_under(record.PROVENANCE, row.tags) | {"fingerprint": row.tags[record.FINGERPRINT]},
-            _read=read,
-        )
 
 
 def open_store(location: str | os.PathLike[str] | None = None, create: bool = False) -> Store:
@@ -152,17 +85,6 @@ def open_backend(location: str | os.PathLike[str] | None, create: bool) -> Backe
     return database
 
 
-def load_arrays(read: Callable[[str], bytes], run_id: str, names: tuple[str, ...]) -> dict[str, np.ndarray]:
-    try:
-        with np.load(io.BytesIO(read(record.TRACE_FILE)), allow_pickle=False) as arrays:
-            return {name: arrays[name] for name in names or arrays.files if name in arrays.files}
-    except (OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error) as error:
-        raise ValueError(
-            f"The trace of run {run_id} cannot be read ({first_line(error)}). Restore the store's "
-            "artifacts folder, or run the sweep again with --force."
-        ) from None
-
-
 def _database_path(text: str) -> Path:
     if text.startswith("sqlite:///") and ":memory:" not in text:
         return Path(unquote(text.removeprefix("sqlite:///").partition("?")[0]))
@@ -176,7 +98,3 @@ def _database_path(text: str) -> Path:
     path = Path(text)
     is_database = path.suffix in (".db", ".sqlite", ".sqlite3") or path.is_file()
     return path if is_database else path / DATABASE_NAME
-
-
-def _under(prefix: str, values: dict[str, str]) -> dict[str, str]:
-    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}

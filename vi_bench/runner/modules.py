@@ -1,0 +1,33 @@
+"""Which modules a worker loads afresh for each run."""
+
+import sys
+from collections.abc import Collection
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+
+
+def forget(names: Collection[str], folder: Path) -> None:
+    """Unload those of these modules that were imported from the working folder itself.
+
+    A library stays, also if it is on PYTHONPATH or installed as editable, and so does a package with compiled
+    parts: many, such as JAX, cannot be imported twice in one process.
+    """
+    files = {name: _file(name) for name in names}
+    compiled = {_top(name) for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
+    for name, file in files.items():
+        top = _top(name)
+        own = Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top)
+        if own and top not in compiled and top != "vi_bench":
+            del sys.modules[name]
+
+
+def _top(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _file(name: str) -> str:
+    """A module's file, or the folder of a package that has no __init__.py."""
+    fields = getattr(sys.modules.get(name), "__dict__", {})
+    if not fields.get("__file__") and getattr(fields.get("__spec__"), "submodule_search_locations", None):
+        return str(next(iter(fields["__spec__"].submodule_search_locations)))
+    return str(fields.get("__file__") or "")

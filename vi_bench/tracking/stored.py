@@ -1,0 +1,212 @@
+"""A stored run, as read back from its row and its artifacts."""
+
+import io
+import json
+import math
+import shlex
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from vi_bench.tracking import record
+from vi_bench.tracking.backend import first_line
+from vi_bench.tracking.record import Row, Versions
+
+Reader = Callable[[str], bytes]
+
+# The part of the versions that stands for the driver, which every run uses.
+DRIVER = "vi-bench"
+# The start of a hash that nobody knows, as when a file was edited during the run. It matches no other.
+UNKNOWN = "unknown"
+DAMAGE = (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """One finished run. A number that the run does not have, as after a crash, is NaN in `summary`."""
+
+    run_id: str
+    problem: str
+    algorithm: str
+    seed: int
+    problem_settings: dict[str, Any]
+    algorithm_settings: dict[str, Any]
+    algorithm_defaults: dict[str, Any]
+    limits: dict[str, Any]
+    status: str
+    message: str
+    summary: dict[str, Any]
+    provenance: dict[str, str]
+    _read: Reader = field(repr=False, compare=False)
+    cell: str = ""
+    label: str = ""
+    tuning: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    problem_defaults: dict[str, Any] = field(default_factory=dict)
+    extras: dict[str, float] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    versions: Versions = field(default_factory=dict, repr=False)
+    ended: int = 0
+    chosen: int = 0
+    _checksum: str = field(default="", repr=False)
+
+    @property
+    def command(self) -> str:
+        """The command that made the run, without the flags that redo other runs too."""
+        command = self.provenance.get("command", "")
+        with suppress(ValueError):
+            return shlex.join(w for w in shlex.split(command) if w not in ("--force", "--retry-failed"))
+        return command
+
+    def arrays(self, *names: str) -> dict[str, np.ndarray]:
+        """Those of the named arrays that the run has, or all of them when none is named."""
+        return load_arrays(self._read, self.run_id, names)
+
+    def damage(self) -> str | None:
+        """Why the trace cannot be read, if it cannot."""
+        return damage(self._read, self._checksum)
+
+    def table(self) -> bytes | None:
+        """The CSV file of the problem's table at the best point, if the problem has a table."""
+        return optional(self._read, record.TABLE_FILE)
+
+    def source(self) -> dict[str, bytes]:
+        """The user's own modules and configs, as they were when the run was made."""
+        if (packed := optional(self._read, record.SOURCE_FILE)) is None:
+            return {}
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+
+def decode(row: Row, read: Reader) -> StoredRun:
+    def tag(key: str, name: str) -> Any:
+        return whole_tag(row, read, key, name) or {}
+
+    settings, extras, metric_names = _named(row, read)
+    limits = {key: value for key, value in settings.items() if "." not in key}
+    summary: dict[str, Any] = {"measure": row.tags["measure"]}
+    summary |= {key: row.metrics.get(key, math.nan) for key in record.MEASURED}
+    summary |= {key: int(row.metrics[key]) if key in row.metrics else math.nan for key in record.COUNTED}
+    return StoredRun(
+        run_id=row.run_id,
+        problem=row.params["problem"],
+        algorithm=row.params["algorithm"],
+        seed=int(row.params["seed"]),
+        problem_settings=_under("problem.", settings),
+        algorithm_settings=_under("algorithm.", settings),
+        algorithm_defaults=tag(record.DEFAULTS, "algorithm_defaults"),
+        limits=limits | {key: value for key, value in record.LATER_LIMITS.items() if key not in limits},
+        status=row.tags["status"],
+        message=row.tags.get("message", ""),
+        summary=summary,
+        provenance=_under(record.PROVENANCE, row.tags) | {"fingerprint": row.tags[record.FINGERPRINT]},
+        _read=read,
+        cell=row.tags[record.CELL],
+        label=row.tags.get(record.LABEL, ""),
+        tuning=tag(record.TUNING, "tuning"),
+        warnings=tuple(tag(record.WARNINGS, "warnings")),
+        problem_defaults=tag(record.PROBLEM_DEFAULTS, "problem_defaults"),
+        extras=extras,
+        metrics={name: extras[name] for name in metric_names if name in extras},
+        versions=versions(row, read) | _format_1_versions(row, settings),
+        ended=row.ended,
+        chosen=row.chosen,
+        _checksum=row.tags.get(record.CHECKSUM, ""),
+    )
+
+
+def whole_tag(row: Row, read: Reader, key: str, name: str) -> Any:
+    """The JSON value of a tag, or that of the record's field `name` if the tag was cut. None if lost."""
+    text = row.tags.get(key) or "null"
+    return _run_file(read).get(name) if text.endswith(record.CUT) else json.loads(text)
+
+
+def versions(row: Row, read: Reader) -> Versions:
+    if row.tags[record.FORMAT] == "1":
+        return {"shared": {DRIVER: "format 1"}}
+    found = whole_tag(row, read, record.VERSIONS, "versions")
+    lost = found is None and record.VERSIONS in row.tags
+    return {"shared": {DRIVER: f"{UNKNOWN} {row.run_id}"}} if lost else found or {}
+
+
+def _format_1_versions(row: Row, settings: dict[str, Any]) -> Versions:
+    """Format 1 has one hash for all of a run's code and data. It is comparable between runs that name
+    the same files, and a number names none."""
+    if row.tags[record.FORMAT] != "1":
+        return {}
+    texts = sorted((k, repr(v)) for k, v in settings.items() if "." in k and not isinstance(v, int | float))
+    files = checksum(repr([texts, row.tags.get(record.FILES)]).encode())
+    return {"problem": {f"the code or data\0{row.params['algorithm']} {files}": row.tags[record.FINGERPRINT]}}
+
+
+def _named(row: Row, read: Reader) -> tuple[dict[str, Any], dict[str, float], list[str]]:
+    """The settings with the limits, the extras, and which are metrics, under the user's own names."""
+    text = row.tags.get(record.NAMES, "{}")
+    if any(each.endswith(record.CUT) for each in (text, *row.params.values())) and (whole := _run_file(read)):
+        settings = whole["limits"] | {
+            f"{group}.{key}": value
+            for group in ("problem", "algorithm")
+            for key, value in whole[f"{group}_settings"].items()
+        }
+        return settings, whole.get("extras", {}), whole.get("metric_names", [])
+    names = {} if text.endswith(record.CUT) else json.loads(text)
+    settings = {
+        names.get("params", {}).get(key, key): record.decode(value)
+        for key, value in row.params.items()
+        if key not in ("problem", "algorithm", "seed")
+    }
+    extras = {name: row.metrics.get(key, math.nan) for key, name in names.get("extras", {}).items()}
+    return settings, extras, names.get("metrics", [])
+
+
+def _run_file(read: Reader) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        return dict(json.loads(read(record.RUN_FILE)))
+    return {}
+
+
+def checksum(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
+
+
+def damage(read: Reader, expected: str) -> str | None:
+    try:
+        content = read(record.TRACE_FILE)
+        if not content:
+            return "trace.npz is empty"
+        if expected and checksum(content) == expected:
+            return None
+        # A trace that was saved again, as by a tool that compresses, has other bytes and is still whole.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return "trace.npz is damaged" if archive.testzip() else None
+    except FileNotFoundError:
+        return "trace.npz is missing"
+    except DAMAGE as error:
+        return f"trace.npz cannot be read: {first_line(error)}"
+
+
+def load_arrays(read: Reader, run_id: str, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    try:
+        with np.load(io.BytesIO(read(record.TRACE_FILE)), allow_pickle=False) as arrays:
+            return {name: arrays[name] for name in names or arrays.files if name in arrays.files}
+    except DAMAGE as error:
+        raise ValueError(
+            f"The trace of run {run_id} cannot be read ({first_line(error)}). Restore the store's "
+            "artifacts folder, or run the sweep again, which redoes such runs."
+        ) from None
+
+
+def optional(read: Reader, name: str) -> bytes | None:
+    try:
+        return read(name)
+    except FileNotFoundError:
+        return None
+
+
+def _under(prefix: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}
