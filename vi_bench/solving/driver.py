@@ -72,7 +72,7 @@ class Run:
         F = MeteredOperator(self._problem, meter, self._journal, controls.jacobian)
         X = counted(self._problem.X.fresh(), self._journal)
         judge.consider(Iterate(0, 0, 0.0, judge.start.x))
-        if misfit := method.misfit(X):
+        if misfit := method.misfit(X, jacobian=F.jacobian is not None):
             return Stop(Status.UNSUPPORTED, misfit)
         iterates = meter.timed(lambda: method.function(F, X, x0.copy(), **settings))
         if not isinstance(iterates, Iterator):

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from vi_bench.algorithms.counted import journal_of
-from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut
+from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut, normal_at
 from vi_bench.algorithms.cutting_plane.grid import Grid
 from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
 from vi_bench.algorithms.steps import Iterates, Operator
@@ -138,7 +138,7 @@ def _loop(
                 x = C.center(eta)  # Step 2
                 journal.center(x, C.region.take_newton_steps())
                 yield x  # Step 3: the driver computes g_X and stops the run.
-                f = F(x)
+                f = normal_at(F, x, x0)
                 if inner_stop(x, f):  # Step 4
                     break
                 if keep_cuts:
