@@ -10,5 +10,12 @@ tol: 1.0e-6
 rtol: 0.0
 max_evals: 100000
 time_limit: 600  # seconds for each run; null means none
+max_iters: null
+measure: null  # gap, residual or distance; null means the gap where the set has one, and else the residual
+jacobian: true  # false withholds the problem's Jacobian
+project_start: true
+project_iterates: false  # true measures the projection of an iterate that lies outside X
+x0: null  # null means the problem's own start
+start: 0  # 0 is x0, and any other number is a point drawn from it and the seed
 experiment: adhoc  # the name that the runs are stored under; an experiment file's name replaces it
 store: null  # null means MLFLOW_TRACKING_URI, or else ./results

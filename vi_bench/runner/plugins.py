@@ -27,6 +27,12 @@ def is_installed(path: str | Path) -> bool:
     return any(Path(path).is_relative_to(library) for library in _LIBRARIES)
 
 
+def is_library(module: str) -> bool:
+    """Whether a module that has been imported is installed, and so not the user's."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return module in sys.builtin_module_names or (file is not None and is_installed(file))
+
+
 @contextmanager
 def own_modules(folder: Path) -> Iterator[None]:
     """Let the modules in `folder` be imported, and forget the user's modules afterwards.

@@ -1,15 +1,14 @@
-"""The axes of a sweep, from the command line in Hydra's syntax or from an experiment file."""
+"""The axes of a sweep, and the command line's way to write them, which is Hydra's."""
 
 import re
 from dataclasses import dataclass, field
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from vi_bench.core.errors import suggest
 from vi_bench.runner.planning.catalog import GROUPS, config_files, experiment_files
-from vi_bench.runner.planning.choice import located
-from vi_bench.runner.planning.yamlfile import Lined, plain, read_yaml
+from vi_bench.runner.planning.choice import REMOVED
+from vi_bench.runner.planning.interpolation import Resolver
 
 MAX_RUNS = 100_000
 SWEEP_CALL = re.compile(r"\s*(range|choice|glob|sort|shuffle|interval)\(")
@@ -18,42 +17,76 @@ RANGE_CALL = re.compile(r"range\([^()]*\)")
 
 @dataclass(eq=False)
 class Axis:
+    """The values of one key. Those of a group, such as `algorithm`, are entries."""
+
     key: str
     values: list[Any]
     origin: str = ""  # file and line; empty for the command line
+
+    def __post_init__(self) -> None:
+        if not self.values:
+            raise ValueError(f"{self.key} has no values, so there would be nothing to run.")
+        if self.key in GROUPS:
+            self.values = [_entry(self.key, value) for value in self.values]
 
 
 Block = dict[str, Axis]
 
 
-@dataclass(frozen=True)
-class Experiment:
-    name: str | None = None
-    question: str = ""
-    blocks: list[Block] = field(default_factory=lambda: [{}])
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One problem or algorithm of a sweep."""
+
+    name: str
+    own: Block = field(default_factory=dict)  # the settings that were written beside its name
+    function: Any = None  # given from Python, in place of a config
+
+
+def _entry(group: str, value: Any) -> Any:
+    if isinstance(value, Entry) or value is REMOVED:
+        return value
+    return Entry(str(Resolver().resolve({group: value})[group]))
 
 
 def too_many(count: str) -> ValueError:
     return ValueError(f"The sweep has {count} runs, and the limit is {MAX_RUNS:,}. Split it into several.")
 
 
+def refuse_hydra_key(key: str) -> None:
+    """Hydra's own groups and settings would do nothing here, so name what does their job."""
+    parts = re.split(r"[./]", key.removeprefix("override ").strip("/"))
+    if parts[0] != "hydra":
+        return
+    ours = "Use execution.workers=N for processes, store=DIR for the output and experiment=NAME for its name"
+    if "launcher" in parts:
+        ours = "Use execution.workers=N on this machine, or execution=dask execution.address=... on a cluster"
+    elif "sweeper" in parts or "mode" in parts:
+        ours = "Write a sweep as key=a,b or in an experiment file, and add tune.seed=... to pick the best"
+    elif "searchpath" in parts:
+        ours = "Use --config-dir DIR"
+    elif "dir" in parts or "subdir" in parts or "output_subdir" in parts:
+        ours = "Use store=DIR for the output, and experiment=NAME for its name"
+    raise ValueError(f"vi-bench launches its own runs, so there is no {key}. {ours}.")
+
+
 def parse_overrides(overrides: list[str]) -> Block:
     block: Block = {}
     for override in overrides:
         written, _, text = override.partition("=")
-        key = written.lstrip("+")
-        if key == "experiment" and key != written:
+        key = written.lstrip("+~")
+        refuse_hydra_key(key)
+        if key == "experiment" and written.startswith("+"):
             hint = f"vi-bench run {text}{suggest(text, experiment_files().keys() - {text})}"
             raise ValueError(f"An experiment is not a config group. Run it with: {hint}")
         if key in block:
             raise ValueError(f"{key} is set twice. To sweep over both values, write {key}=a,b")
-        if not text:
+        if not text and not written.startswith("~"):
             raise ValueError(f"{override} has no value.")
-        block[key] = Axis(key, _parse_values(key, text))
+        block[key] = Axis(key, [REMOVED] if written.startswith("~") else parse_values(key, text))
     return block
 
 
-def _parse_values(key: str, text: str) -> list[Any]:
+def parse_values(key: str, text: str) -> list[Any]:
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.core.override_parser.types import Glob, Transformer
     from hydra.errors import HydraException
@@ -82,7 +115,7 @@ def _parse_values(key: str, text: str) -> list[Any]:
     elif override.is_sweep_override():
         values = [_unquote(each) for each in islice(override.sweep_iterator(Transformer.identity), MAX_RUNS)]
     else:
-        values = [value]
+        values = [_unquote(value)]
     if not values:
         raise ValueError(f"{key}={text} has no values, so there would be nothing to run.")
     return values
@@ -94,40 +127,15 @@ def _unquote(value: Any) -> Any:
     return [_unquote(item) for item in value] if isinstance(value, list) else getattr(value, "text", value)
 
 
-def read_experiment(path: Path) -> Experiment:
-    content = read_yaml(path)
-    question = content.pop("question", None) or ""
-    if isinstance(question, dict | list):
-        raise ValueError(f"{content.origin['question']}: the question must be text. Put it in quotes.")
-    blocks = content.pop("blocks", [Lined()])
-    if not isinstance(blocks, list) or not blocks or not all(isinstance(each, Lined) for each in blocks):
-        raise ValueError(f"{content.origin['blocks']}: blocks must be a list, each item '- key: value'.")
-    top = _axes(content)
-    return Experiment(path.stem, str(question).strip(), [top | _axes(block) for block in blocks])
-
-
-def _axes(mapping: Lined, prefix: str = "") -> Block:
-    block: Block = {}
-    for name, value in mapping.items():
-        key, origin = prefix + name, mapping.origin[name]
-        if isinstance(value, Lined) and key in GROUPS:
-            found = _axes(value, f"{key}.")
-        else:
-            with located(origin):
-                found = {key: Axis(key, _file_values(key, value), origin)}
-        if twice := found.keys() & block.keys():
-            raise ValueError(f"{origin}: {min(twice)!r} is set twice.")
-        block |= found
-    return block
-
-
-def _file_values(key: str, value: Any) -> list[Any]:
+def listed_values(key: str, value: Any) -> list[Any]:
+    """The axis that a value stands for in a file or in Python: a list is one, and so is 'range(5)'."""
+    items = value if isinstance(value, list) else [value]
+    if key == "x0" and items and all(isinstance(item, int | float) for item in items):
+        return [value]  # one point
     values = []
-    for item in value if isinstance(value, list) else [value]:
+    for item in items:
         sweeps = isinstance(item, str) and (SWEEP_CALL.match(item) or (key in GROUPS and "," in item))
-        values += _parse_values(key, item) if sweeps else [plain(item)]
-    if not values:
-        raise ValueError(f"{key} has no values, so there would be nothing to run.")
+        values += parse_values(key, item) if sweeps else [item]
     return values
 
 
@@ -136,16 +144,34 @@ def override(blocks: list[Block], overrides: Block) -> list[Block]:
 
     A problem or an algorithm that some blocks have runs only in those. Any other runs in every block.
     """
+    # A removed setting stays as an axis, since it must also undo what its config says.
+    removed = {
+        key
+        for key, axis in overrides.items()
+        if axis.values[0] is REMOVED and not key.startswith(("problem.", "algorithm."))
+    }
     for group in ("problem", "algorithm"):
-        if group in overrides:
-            wanted = overrides[group].values
-            owned = [block[group].values if group in block else [] for block in blocks]
-            new = [name for name in wanted if not any(name in names for names in owned)]
-            kept = [[name for name in wanted if name in names + new] for names in owned]
-            blocks = [
-                block | {group: Axis(group, names)}
-                for block, names in zip(blocks, kept, strict=True)
-                if names
-            ]
+        if group in overrides and group not in removed:
+            blocks = _narrow(blocks, group, overrides[group].values)
     rest = {key: axis for key, axis in overrides.items() if key not in ("problem", "algorithm")}
-    return [block | rest for block in blocks]
+    return [
+        {key: axis for key, axis in (block | rest).items() if not {key, key.partition(".")[0]} & removed}
+        for block in blocks
+    ]
+
+
+def _narrow(blocks: list[Block], group: str, wanted: list[Entry]) -> list[Block]:
+    owned = [block[group].values if group in block else [] for block in blocks]
+    names = {entry.name for entries in owned for entry in entries}
+    narrowed = []
+    for block, entries in zip(blocks, owned, strict=True):
+        kept = []
+        for each in wanted:
+            alike = [entry for entry in entries if entry.name == each.name]
+            # A bare name stands for the file's entries of that name, with their settings.
+            is_bare = not each.own and each.function is None
+            if alike or each.name not in names:
+                kept += alike if alike and is_bare else [each]
+        if kept:
+            narrowed.append(block | {group: Axis(group, kept)})
+    return narrowed

@@ -1,7 +1,9 @@
 """Finding configs and experiments, ours and the user's, and composing them with Hydra."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,22 @@ SUFFIXES = (".yaml", ".yml")
 
 # A wheel holds conf/ and experiments/ inside the package, and a checkout holds them beside it.
 SHIPPED = PACKAGE if (PACKAGE / "conf").is_dir() else PACKAGE.parent
+
+_config_dirs: ContextVar[tuple[Path, ...]] = ContextVar("config_dirs", default=())
+
+
+@contextmanager
+def searching(folders: Iterable[str | Path]) -> Iterator[None]:
+    """Also find configs in these folders, each laid out like ./conf, as Hydra's --config-dir does."""
+    paths = tuple(Path(folder).expanduser().absolute() for folder in folders)
+    for path in paths:
+        if not path.is_dir():
+            raise ValueError(f"There is no config folder {shown(path)}.")
+    token = _config_dirs.set(paths)
+    try:
+        yield
+    finally:
+        _config_dirs.reset(token)
 
 
 def config_files(group: str) -> dict[str, Path]:
@@ -36,16 +54,18 @@ def find_config(group: str, name: str) -> Path:
     return known[name]
 
 
-def find_experiment(name: str) -> Path:
-    """An experiment by its path or by its name."""
+def find_experiment(name: str, beside: Path | None = None) -> Path:
+    """An experiment by its path or by its name. A file that builds on it is searched `beside` first."""
     path = Path(name).expanduser()
+    if beside and (found := _with_suffix(beside.parent / path)) and found != beside:
+        return found
     known = experiment_files()
     if name in known:
         _refuse_clash("experiments", name)
         return known[name]
-    for candidate in (path, *(Path(f"{path}{suffix}") for suffix in SUFFIXES)):
-        if candidate.is_file():
-            return candidate
+    for folder in (Path(), *_config_dirs.get()):
+        if found := _with_suffix(folder / path):
+            return found
     if path.suffix in SUFFIXES or len(path.parts) > 1:
         raise ValueError(f"There is no experiment file {name}.{suggest(path.stem, known)}")
     for group in GROUPS:
@@ -53,6 +73,10 @@ def find_experiment(name: str) -> Path:
             raise ValueError(f"There is no experiment {name!r}. Did you mean {group}={name}?")
     listing = f" There are: {', '.join(known)}." if known else ""
     raise ValueError(f"There is no experiment {name!r}.{suggest(name, known)}{listing}")
+
+
+def _with_suffix(path: Path) -> Path | None:
+    return next(filter(Path.is_file, (Path(f"{path}{suffix}") for suffix in ("", *SUFFIXES))), None)
 
 
 def default_choices() -> dict[str, str]:
@@ -124,14 +148,20 @@ def _in_folder(folder: Path) -> dict[str, Path]:
     return dict(sorted({path.stem: path for path in paths if path.suffix in SUFFIXES}.items()))
 
 
+def _users(folder: str) -> dict[str, Path]:
+    """The user's files for one of our folders. Those of --config-dir beat those of the working folder."""
+    places = [Path.cwd() / folder, *(each / Path(folder).name for each in _config_dirs.get())]
+    return {name: path for place in places for name, path in _in_folder(place).items()}
+
+
 def _files(folder: str) -> dict[str, Path]:
     ours = _in_folder(SHIPPED / folder)
-    return ours | {name: path for name, path in _in_folder(Path.cwd() / folder).items() if name not in ours}
+    return ours | {name: path for name, path in _users(folder).items() if name not in ours}
 
 
 def clashes(folder: str) -> dict[str, Path]:
     """The user's files that have the name of one of ours, but other content."""
-    ours, theirs = _in_folder(SHIPPED / folder), _in_folder(Path.cwd() / folder)
+    ours, theirs = _in_folder(SHIPPED / folder), _users(folder)
     return {
         name: path
         for name, path in theirs.items()

@@ -9,15 +9,18 @@ from typing import Any
 from vi_bench.core.errors import suggest
 from vi_bench.core.settings import check_options
 from vi_bench.runner import plugins
-from vi_bench.runner.cell import Variant
+from vi_bench.runner.cell import Pickled, Variant
 from vi_bench.runner.identity import dependencies
 from vi_bench.runner.identity.fingerprint import digest
+from vi_bench.runner.planning import nested
 from vi_bench.runner.planning.catalog import find_config
+from vi_bench.runner.planning.interpolation import decoded, interpolates
+from vi_bench.runner.planning.pickling import import_path, pickled
 from vi_bench.runner.planning.yamlfile import shown
-from vi_bench.solving.solve import solve
 
-METADATA = ("_target_", "description", "class", "credit", "solution", "files", "default_algorithm")
+METADATA = ("description", "class", "credit", "solution", "files", "default_algorithm", *nested.HYDRA_KEYS)
 MISSING = "???"
+REMOVED = ...  # the value of ~key
 
 # The leading parameters that the harness fills: (F, X, x0) of an algorithm, and the cells of an executor.
 SUPPLIED = {"problem": 0, "algorithm": 3, "execution": 1}
@@ -32,29 +35,29 @@ def located(origin: str) -> Iterator[None]:
         raise ValueError(f"{origin}: {error}" if origin else str(error)) from None
 
 
-def interpolates(value: Any) -> bool:
-    return "${" in str(value)
-
-
 class Choice:
-    """Make it inside `plugins.own_modules`, since it imports the config's target."""
+    """Make it inside `plugins.own_modules`, since it imports the config's target.
 
-    def __init__(self, group: str, name: str, config: dict[str, Any]) -> None:
+    A function that was given from Python takes the place of the config.
+    """
+
+    def __init__(self, group: str, name: str, config: dict[str, Any], function: Any = None) -> None:
         self.group, self.name = group, name
         self.owner = f"{group} {name}"
         self.solution = config.get("solution")
+        self.given_function = function
         self._variants: dict[str, Variant] = {}
-        with located(shown(find_config(group, name))):
-            if not isinstance(config.get("_target_"), str):
-                raise ValueError("the file needs a line '_target_: module.function'.")
-            self.target = config["_target_"].replace(":", ".")
-            self.function = plugins.load(self.target)
+        with located(shown(find_config(group, name)) if function is None else ""):
+            self._find_target(config)
             parameters = self._parameters()
             self.takes_seed = parameters.pop("seed", None) is not None
             self.keys = list(parameters)
             self._required = [key for key, each in parameters.items() if each.default is each.empty]
             self._signature = {key: each.default for key, each in parameters.items() if _plain(each.default)}
+            self._texts = [key for key, each in parameters.items() if _wants_text(each)]
             given = {key: value for key, value in config.items() if key not in METADATA and value != MISSING}
+            has_label = group == "algorithm" and "label" not in self.keys
+            self.label = str(given.pop("label", None) or "").strip() if has_label else ""
             if "seed" in given:
                 raise ValueError("seed belongs to the run. Set it on the command line or in the experiment.")
             for key in given:
@@ -63,26 +66,55 @@ class Choice:
             self.keys += [key for key in given if key not in self.keys]
             self._given = self.check(given)
             self.defaults = self._signature | self._given
-            self._files = dependencies.of_target(self.target) + dependencies.listed(config.get("files"))
+            self._files += dependencies.listed(config.get("files"))
 
     def check(self, values: dict[str, Any]) -> dict[str, Any]:
-        """Values of the right types, but for interpolations, which are checked once they are resolved."""
-        known = {key: value for key, value in values.items() if not interpolates(value)}
+        """Values of the right types. Interpolations wait to be resolved, and objects to be built."""
+        known = {
+            key: value
+            for key, value in values.items()
+            if "." not in key and not (value is REMOVED or interpolates(value) or nested.is_built(value))
+        }
         return values | check_options(self.function, known, self.owner)
 
+    def nest(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Whole settings, from keys that may reach into one, as `step.power` does."""
+        given = {key: value for key, value in values.items() if "." not in key}
+        for path, value in values.items():
+            key, *inner = path.split(".")
+            if inner:
+                whole = given.get(key, self.defaults.get(key))
+                if not isinstance(whole, dict | None) and f"{key}._target_" not in values:
+                    raise ValueError(f"{self.owner}: {key} is {whole!r}, so there is no {path}.")
+                given[key] = _with_item(whole, inner, value)
+        return given
+
     def arguments(self, overrides: dict[str, Any]) -> dict[str, Any]:
-        arguments = self._given | overrides
+        arguments = {key: value for key, value in (self._given | overrides).items() if value is not REMOVED}
         if missing := [key for key in self._required if key not in arguments]:
             wanted = " and ".join(f"{self.group}.{key}=..." for key in missing)
             raise ValueError(f"The {self.owner} needs {wanted}")
         return arguments
 
+    def settings(self, overrides: dict[str, Any]) -> dict[str, Any]:
+        return nested.written_down(self._signature | self.arguments(overrides))
+
+    def resolved(self, overrides: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+        """Checked overrides, in which each interpolation has its value from the resolved `settings`."""
+        values = {
+            key: settings[key] if key in self._texts else decoded(value, settings[key])
+            for key, value in self.arguments(overrides).items()
+            if interpolates(value)
+        }
+        return self.check(self._given | overrides | values)
+
     def variant(self, overrides: dict[str, Any]) -> Variant:
         """`overrides` have been through `check`."""
         text = repr(overrides)
         if text not in self._variants:
-            arguments = self.arguments(overrides)
-            settings = self._signature | arguments
+            arguments, settings = self.arguments(overrides), self.settings(overrides)
+            with located(self.owner):
+                nested.check_targets(arguments)
             self._variants[text] = Variant(
                 name=self.name,
                 target=self.target,
@@ -91,10 +123,24 @@ class Choice:
                 defaults=self.defaults,
                 takes_seed=self.takes_seed,
                 solution=self.solution,
-                files=self._files + dependencies.in_settings(settings),
+                files=self._files + dependencies.in_settings(settings) + nested.files(arguments),
                 key=digest([self.name, settings]),
+                pickled=self._pickled,
             )
         return self._variants[text]
+
+    def _find_target(self, config: dict[str, Any]) -> None:
+        target = config.get("_target_") if self.given_function is None else import_path(self.given_function)
+        self._pickled: Pickled | None = None
+        if isinstance(target, str):
+            self.target = target.replace(":", ".")
+            self.function = plugins.load(self.target)
+            self._files = dependencies.of_target(self.target)
+        elif self.given_function is None:
+            raise ValueError("the file needs a line '_target_: module.function'.")
+        else:
+            self.function, self._pickled = self.given_function, pickled(self.given_function)
+            self.target, self._files = str(self._pickled), nested.files(self._pickled)
 
     def _parameters(self) -> dict[str, inspect.Parameter]:
         every = list(inspect.signature(self.function).parameters.values())
@@ -102,14 +148,21 @@ class Choice:
         self._takes_any = any(each.kind is each.VAR_KEYWORD for each in every)
         if sum(each.kind <= each.POSITIONAL_OR_KEYWORD for each in every) < supplied:
             raise ValueError(f"{self.target} must begin with {supplied} parameters, as in (F, X, x0).")
-        own = {
+        return {
             each.name: each
             for each in every[supplied:]
             if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
         }
-        if self.group == "algorithm" and (taken := own.keys() & inspect.signature(solve).parameters):
-            raise ValueError(f"{min(taken)!r} is an argument of solve. Rename that setting of {self.target}.")
-        return own
+
+
+def _with_item(mapping: Any, path: list[str], value: Any) -> dict[str, Any]:
+    mapping = mapping if isinstance(mapping, dict) else {}
+    item = _with_item(mapping.get(path[0]), path[1:], value) if path[1:] else value
+    return {key: each for key, each in (mapping | {path[0]: item}).items() if each is not REMOVED}
+
+
+def _wants_text(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.default, str) or parameter.annotation in (str, str | None, "str", "str | None")
 
 
 def _plain(value: Any) -> bool:

@@ -1,0 +1,83 @@
+"""Getting a function from a script or a notebook to the workers, and telling when it has changed."""
+
+import hashlib
+import inspect
+import io
+import pickle
+import sys
+import types
+from typing import Any
+
+import cloudpickle
+
+from vi_bench.runner.cell import Pickled
+
+DIGEST_LENGTH = 12
+
+
+def name_of(value: Any) -> str:
+    function = getattr(value, "func", value)  # a functools.partial goes by the name of its function
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+
+
+def import_path(value: Any) -> str | None:
+    """`module.function`, if a worker can import the function by that name."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__name__", "")
+    if _is_importable(module) and getattr(sys.modules[str(module)], name, None) is value:
+        return f"{module}.{name}"
+    return None
+
+
+def pickled(value: Any) -> Pickled:
+    content = io.BytesIO()
+    describer = _Describer(content)
+    try:
+        data = cloudpickle.dumps(value)
+        describer.dump(value)
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{name_of(value)} cannot be sent to a worker process ({error}). Make what it holds inside "
+            "the function, or move the function into a module."
+        ) from None
+    digest = hashlib.sha256(content.getvalue()).hexdigest()[:DIGEST_LENGTH]
+    return Pickled(name_of(value), digest, data, tuple(sorted(describer.modules)))
+
+
+def _is_importable(module: Any) -> bool:
+    return module != "__main__" and getattr(sys.modules.get(module), "__spec__", None) is not None
+
+
+class _Describer(cloudpickle.Pickler):
+    """Writes what an object does and holds, for hashing. The result cannot be unpickled.
+
+    A real pickle differs from one session to the next: it has file names, line numbers, random ids of
+    classes and the order of sets. Stored runs would then never be resumed.
+    """
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.modules: set[str] = set()
+
+    def persistent_id(self, value: Any) -> Any:
+        # Pickle would refer back to a string that it has seen, but only if it is the very same object.
+        if type(value) is str:
+            return value.encode(errors="surrogatepass")
+        return sorted(value, key=repr) if type(value) in (set, frozenset) else None
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.CodeType):
+            return tuple, ((value.co_code, value.co_consts, value.co_names, value.co_varnames),)
+        if isinstance(value, types.ModuleType):
+            self.modules.add(value.__name__)
+        elif inspect.isfunction(value) or inspect.isclass(value):
+            if _is_importable(value.__module__):
+                self.modules.add(value.__module__)
+            reduced = super().reducer_override(value)
+            if reduced is NotImplemented or len(reduced) < 3:
+                return reduced
+            # cloudpickle's third item is the state: defaults, globals and closure, or a class's members.
+            if inspect.isfunction(value):
+                return tuple, ((value.__code__,),), reduced[2]
+            members = {key: item for key, item in reduced[2][0].items() if key != "__firstlineno__"}
+            return tuple, ((value.__name__, value.__bases__),), members
+        return super().reducer_override(value)

@@ -1,0 +1,131 @@
+"""Which axes of a block set what in each of its problems and algorithms."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from vi_bench.core.errors import suggest
+from vi_bench.runner.planning.axes import Axis, Block, Entry
+from vi_bench.runner.planning.catalog import GROUPS, config_files
+from vi_bench.runner.planning.choice import REMOVED, Choice, located
+from vi_bench.runner.planning.keys import RUN_KEYS, check_name
+
+Choices = dict[Entry, Choice]
+
+# How narrowly a key names its algorithm: algorithm.step, algorithm.NAME.step, or {name: NAME, step: ...}.
+GENERAL, NAMED, OWN = range(3)
+LABEL = ""  # stands for the label among the paths of settings, none of which is empty
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """A problem or an algorithm at one point of its settings' axes."""
+
+    choice: Choice
+    given: dict[str, Any]
+    label: str
+    grid: dict[str, list[Any]]  # the axes with several values
+    point: dict[str, Any]  # the value of each axis
+
+
+def assignments(block: Block, group: str, choices: Choices) -> Iterator[Assignment]:
+    for entry in block[group].values:
+        choice = choices[entry]
+        axes = settings_axes(block, entry, choice)
+        label = _label(axes.pop(LABEL)) if LABEL in axes else choice.label
+        values = {}
+        for path, axis in axes.items():
+            with located(axis.origin):
+                values[path] = [choice.check({path: value})[path] for value in axis.values]
+        grid = {path: each for path, each in values.items() if len(each) > 1}
+        for combination in product(*values.values()):
+            point = dict(zip(values, combination, strict=True))
+            yield Assignment(choice, choice.nest(point), label, grid, point)
+
+
+def count(block: Block, group: str, choices: Choices) -> int:
+    chosen = (settings_axes(block, entry, choices[entry]) for entry in block[group].values)
+    return sum(math.prod(len(axis.values) for axis in axes.values()) for axes in chosen)
+
+
+def settings_axes(block: Block, entry: Entry, choice: Choice) -> dict[str, Axis]:
+    """The axis of each setting. The command line beats the file, and then a narrow key beats a broad one."""
+    claims = sorted(_claims(block, entry, choice), key=lambda claim: (not claim[2].origin, claim[0]))
+    axes = {path: axis for _, path, axis in claims}
+    order = [LABEL, *choice.keys]
+    return dict(sorted(axes.items(), key=lambda item: (order.index(item[0].partition(".")[0]), item[0])))
+
+
+def _claims(block: Block, entry: Entry, choice: Choice) -> Iterator[tuple[int, str, Axis]]:
+    """Each axis that reaches this entry, with its narrowness and the path of the setting."""
+    written = [(OWN, path, axis) for path, axis in entry.own.items()]
+    for key, axis in block.items():
+        group, _, path = key.partition(".")
+        if key == "label" and choice.group == "algorithm":
+            yield GENERAL, LABEL, axis
+        elif group == choice.group and path.startswith(f"{entry.name}."):
+            written.append((NAMED, path.removeprefix(f"{entry.name}."), axis))
+        elif group == choice.group and path:
+            written.append((GENERAL, path, axis))
+    for narrowness, path, axis in written:
+        if path.partition(".")[0] in choice.keys:
+            yield narrowness, path, axis
+        elif path == "label" and choice.group == "algorithm":
+            yield narrowness, LABEL, axis
+
+
+def _label(axis: Axis) -> str:
+    with located(axis.origin):
+        if len(axis.values) > 1:
+            raise ValueError(f"{axis.key} takes one name. If it holds a comma, write {axis.key}=\"'a, b'\".")
+        return "" if axis.values[0] in (None, REMOVED) else check_name(axis.values[0], axis.key)
+
+
+def check_labels(chosen: list[Assignment]) -> None:
+    """In one block, a label that two algorithms shared would pool their runs."""
+    bearers: dict[str, str] = {}
+    for each in chosen:
+        name = each.choice.name
+        if each.label and bearers.setdefault(each.label, name) != name:
+            raise ValueError(
+                f"Both {bearers[each.label]} and {name} have the label {each.label!r}. "
+                f"To label one alone, write algorithm.{name}.label=..."
+            )
+
+
+def check_settings(blocks: list[Block], choices: Choices) -> None:
+    """Each setting must belong to at least one of the choices that it is crossed with."""
+    crossed: dict[Axis, dict[str, Choice]] = {}
+    claimed: set[Axis] = set()
+    for block in blocks:
+        for group in (group for group in GROUPS if group in block):
+            axes = [axis for key, axis in block.items() if key.startswith(f"{group}.")]
+            for entry in block[group].values:
+                claimed |= {axis for _, _, axis in _claims(block, entry, choices[entry])}
+                for axis in (*axes, *entry.own.values()):
+                    crossed.setdefault(axis, {})[entry.name] = choices[entry]
+    for axis, candidates in crossed.items():
+        if axis not in claimed:
+            with located(axis.origin):
+                raise ValueError(_unclaimed(axis, candidates))
+
+
+def _unclaimed(axis: Axis, candidates: dict[str, Choice]) -> str:
+    group, _, setting = axis.key.partition(".")
+    name, dot, rest = setting.partition(".")
+    if name in candidates and not dot:
+        return f"Write each setting of {name} as a key of its own: {group}.{name}.KEY"
+    if name in candidates:
+        setting, candidates = rest, {name: candidates[name]}
+    elif dot:
+        hint = f" Add it to {group}=..." if name in config_files(group) else suggest(name, candidates)
+        return f"{axis.key} is for {name!r}, but the sweep has the {group} {' or '.join(candidates)}.{hint}"
+    known = list(dict.fromkeys(key for choice in candidates.values() for key in choice.keys))
+    hint = suggest(setting, known) + (f" The settings are: {', '.join(known)}." if known else "")
+    if (group, setting) == ("execution", "address"):
+        hint = " Add execution=dask."
+    elif setting in RUN_KEYS:
+        hint = f" {setting} belongs to the run: write {setting}=..., in a block if it is for one {group}."
+    return f"No setting {setting!r} in {group} {' or '.join(candidates)}.{hint}"
