@@ -1,22 +1,33 @@
 """One run, from a cell to its result. This is the code that worker processes run."""
 
 import dataclasses
+import pickle
 import random
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from vi_bench.core.arrays import Array, as_vector, norm
+from vi_bench.core.errors import Unsupported
 from vi_bench.problems import Problem
 from vi_bench.runner import plugins
-from vi_bench.runner.cell import Cell, Variant
+from vi_bench.runner.cell import LATER_KEYS, Cell, Pickled, Variant
 from vi_bench.sets import FeasibleSet
+from vi_bench.sets.base import PROXIMAL, has_gap
+from vi_bench.solving.controls import Controls
 from vi_bench.solving.result import Result
-from vi_bench.solving.solve import solve
+from vi_bench.solving.solve import run
+
+# A start mixes this many extreme points: enough for starts to differ, and too few to average to the centre.
+START_VERTICES = 3
+# With so short a step a proximal map only moves a point into the domain of g. A long one may send all to 0.
+START_PROX_STEP = 1e-8
 
 
 def build_problem(variant: Variant, seed: int) -> Problem:
     _seed_globals(seed)
-    made = plugins.load(variant.target)(**_arguments(variant, seed))
+    made = _function(variant)(**_arguments(variant, seed))
     if isinstance(made, tuple) and len(made) == 2:
         made = Problem(*made)
     if not (isinstance(made, Problem) and callable(made.F) and isinstance(made.X, FeasibleSet)):
@@ -29,12 +40,46 @@ def build_problem(variant: Variant, seed: int) -> Problem:
 
 
 def solve_problem(cell: Cell, problem: Problem) -> Result:
+    limits = LATER_KEYS | cell.limits
+    x0, start = limits.pop("x0"), limits.pop("start")
+    if start:
+        problem = dataclasses.replace(problem, x0=seeded_start(problem, cell.seed, start))
+    elif x0 is not None:
+        problem = dataclasses.replace(problem, x0=np.full(problem.X.n, x0) if np.ndim(x0) == 0 else x0)
     _seed_globals(cell.seed)
-    method = plugins.load(cell.algorithm.target)
-    options = _arguments(cell.algorithm, cell.seed)
-    return solve(
-        problem.F, problem.X, method, x0=problem.x0, solution=problem.solution, **cell.limits, **options
-    )
+    method, settings = _function(cell.algorithm), _arguments(cell.algorithm, cell.seed)
+    return run(problem, method, Controls(seed=cell.seed, **limits), settings)
+
+
+def seeded_start(problem: Problem, seed: int, start: int) -> Array:
+    """A point of X that depends only on the problem and the two numbers.
+
+    It always holds a share of the usual start, so it keeps off any boundary that the usual start keeps off.
+    F is often undefined there.
+    """
+    # A stream of its own: default_rng(seed) is what problems plant their solutions with.
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(b"start") + (start,)))
+    X = problem.X.fresh()
+    if has_gap(X):
+        points = [X.start, *(_random_vertex(X, rng) for _ in range(START_VERTICES))]
+        return rng.dirichlet(np.ones(len(points))) @ np.array(points, dtype=float)
+    usual = X.start if problem.x0 is None else as_vector(problem.x0, "x0", X.n)
+    if not X.offers(PROXIMAL):
+        raise ValueError(f"start={start} needs a set with a projection, or a bounded one. Give x0 instead.")
+    usual = np.asarray(X.prox(np.array(usual, dtype=float), START_PROX_STEP), dtype=float)
+    step = max(X.length_scale, norm(usual) / np.sqrt(X.n)) * rng.standard_normal(X.n)
+    # At a corner, as of an orthant, a step may be projected straight back. Its opposite then is not.
+    ends = [np.asarray(X.prox(usual + sign * step, START_PROX_STEP), dtype=float) for sign in (1, -1)]
+    far = max(ends, key=lambda end: norm(end - usual))
+    return usual + rng.uniform(0.5, 1) * (far - usual)
+
+
+def _random_vertex(X: FeasibleSet, rng: np.random.Generator) -> Array:
+    costs = rng.standard_normal(X.n)
+    try:
+        return X.minimize_linear(costs)
+    except Unsupported:  # shortest paths take no negative costs
+        return X.minimize_linear(np.exp(costs))
 
 
 def _seed_globals(seed: int) -> None:
@@ -43,5 +88,29 @@ def _seed_globals(seed: int) -> None:
     np.random.seed(seed)
 
 
+def _function(variant: Variant) -> Callable[..., Any]:
+    return plugins.load(variant.target) if variant.pickled is None else _built(variant.pickled)
+
+
 def _arguments(variant: Variant, seed: int) -> dict[str, Any]:
-    return variant.arguments | ({"seed": seed} if variant.takes_seed else {})
+    arguments = {key: _built(value) for key, value in variant.arguments.items()}
+    return arguments | ({"seed": seed} if variant.takes_seed else {})
+
+
+def _built(value: Any) -> Any:
+    """A setting as the function receives it, made afresh so that no state passes between runs."""
+    if isinstance(value, Pickled):
+        return pickle.loads(value.data)
+    if isinstance(value, list):
+        return [_built(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "_target_" not in value:
+        return {key: _built(item) for key, item in value.items()}
+    from hydra.errors import InstantiationException
+    from hydra.utils import instantiate
+
+    try:
+        return instantiate({"_convert_": "all"} | value | {"_target_": plugins.load(value["_target_"])})
+    except InstantiationException as error:
+        raise error.__cause__ or error from None

@@ -68,21 +68,25 @@ class Choice:
             self.defaults = self._signature | self._given
             self._files += dependencies.listed(config.get("files"))
 
+    def setting_of(self, path: str) -> str | None:
+        """The setting that a key sets, or reaches into as `step.power` does."""
+        return next((key for key in (path, path.partition(".")[0]) if key in self.keys), None)
+
     def check(self, values: dict[str, Any]) -> dict[str, Any]:
         """Values of the right types. Interpolations wait to be resolved, and objects to be built."""
         known = {
             key: value
             for key, value in values.items()
-            if "." not in key and not (value is REMOVED or interpolates(value) or nested.is_built(value))
+            if key in self.keys and not (value is REMOVED or interpolates(value) or nested.is_built(value))
         }
         return values | check_options(self.function, known, self.owner)
 
     def nest(self, values: dict[str, Any]) -> dict[str, Any]:
-        """Whole settings, from keys that may reach into one, as `step.power` does."""
-        given = {key: value for key, value in values.items() if "." not in key}
+        """Whole settings, from keys that may reach into one."""
+        given = {key: value for key, value in values.items() if key in self.keys}
         for path, value in values.items():
-            key, *inner = path.split(".")
-            if inner:
+            if path not in self.keys:
+                key, *inner = path.split(".")
                 whole = given.get(key, self.defaults.get(key))
                 if not isinstance(whole, dict | None) and f"{key}._target_" not in values:
                     raise ValueError(f"{self.owner}: {key} is {whole!r}, so there is no {path}.")

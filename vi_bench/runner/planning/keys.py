@@ -2,30 +2,23 @@
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
 from vi_bench.core.errors import suggest
-from vi_bench.core.settings import Count, Positive, Range, check_value
+from vi_bench.core.settings import Range, check_value
 from vi_bench.runner.planning.axes import Axis
 from vi_bench.runner.planning.catalog import GROUPS
 from vi_bench.runner.planning.choice import REMOVED, located
 from vi_bench.runner.planning.interpolation import interpolates
+from vi_bench.solving.controls import Controls
 
 Seed = Annotated[int, Range(0, 2**32 - 1)]
-Tolerance = Annotated[float, Range(0)]
+CONTROLS = get_type_hints(Controls, include_extras=True)
 
 # Their defaults are in conf/config.yaml.
 RUN_TYPES: dict[str, Any] = {
     "seed": Seed,
-    "tol": Tolerance,
-    "rtol": Tolerance,
-    "max_evals": Count,
-    "time_limit": Positive | None,
-    "max_iters": Count | None,
-    "measure": Literal["gap", "residual", "distance"] | None,
-    "jacobian": bool,
-    "project_start": bool,
-    "project_iterates": bool,
+    **{key: hint for key, hint in CONTROLS.items() if key not in ("seed", "callback")},
     "x0": Any,
     "start": Seed,
 }

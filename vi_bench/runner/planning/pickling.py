@@ -6,6 +6,8 @@ import io
 import pickle
 import sys
 import types
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
@@ -13,6 +15,7 @@ import cloudpickle
 from vi_bench.runner.cell import Pickled
 
 DIGEST_LENGTH = 12
+FUNCTION_STATE = ("__defaults__", "__kwdefaults__", "__globals__", "__closure__")
 
 
 def name_of(value: Any) -> str:
@@ -32,8 +35,9 @@ def pickled(value: Any) -> Pickled:
     content = io.BytesIO()
     describer = _Describer(content)
     try:
-        data = cloudpickle.dumps(value)
-        describer.dump(value)
+        with _by_value(getattr(getattr(value, "func", value), "__module__", None)):
+            data = cloudpickle.dumps(value)
+            describer.dump(value)
     except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError) as error:
         raise ValueError(
             f"{name_of(value)} cannot be sent to a worker process ({error}). Make what it holds inside "
@@ -43,8 +47,24 @@ def pickled(value: Any) -> Pickled:
     return Pickled(name_of(value), digest, data, tuple(sorted(describer.modules)))
 
 
+@contextmanager
+def _by_value(module: Any) -> Iterator[None]:
+    """cloudpickle takes any loaded module but the main script for one that a worker can import."""
+    if module == "__main__" or module not in sys.modules or _is_importable(module):
+        yield
+        return
+    cloudpickle.register_pickle_by_value(sys.modules[module])
+    try:
+        yield
+    finally:
+        cloudpickle.unregister_pickle_by_value(sys.modules[module])
+
+
 def _is_importable(module: Any) -> bool:
-    return module != "__main__" and getattr(sys.modules.get(module), "__spec__", None) is not None
+    """Being loaded is not enough: the main script is, and so is a module that was loaded by its path."""
+    if module == "__main__" or module not in sys.modules:
+        return False
+    return any(finder.find_spec(module.partition(".")[0], None) for finder in sys.meta_path)
 
 
 class _Describer(cloudpickle.Pickler):
@@ -77,7 +97,8 @@ class _Describer(cloudpickle.Pickler):
                 return reduced
             # cloudpickle's third item is the state: defaults, globals and closure, or a class's members.
             if inspect.isfunction(value):
-                return tuple, ((value.__code__,),), reduced[2]
+                attributes, slots = reduced[2]
+                return tuple, ((value.__code__,),), [attributes, *(slots[key] for key in FUNCTION_STATE)]
             members = {key: item for key, item in reduced[2][0].items() if key != "__firstlineno__"}
             return tuple, ((value.__name__, value.__bases__),), members
         return super().reducer_override(value)

@@ -54,8 +54,8 @@ def settings_axes(block: Block, entry: Entry, choice: Choice) -> dict[str, Axis]
     """The axis of each setting. The command line beats the file, and then a narrow key beats a broad one."""
     claims = sorted(_claims(block, entry, choice), key=lambda claim: (not claim[2].origin, claim[0]))
     axes = {path: axis for _, path, axis in claims}
-    order = [LABEL, *choice.keys]
-    return dict(sorted(axes.items(), key=lambda item: (order.index(item[0].partition(".")[0]), item[0])))
+    order = [None, *choice.keys]
+    return {path: axes[path] for path in sorted(axes, key=lambda p: (order.index(choice.setting_of(p)), p))}
 
 
 def _claims(block: Block, entry: Entry, choice: Choice) -> Iterator[tuple[int, str, Axis]]:
@@ -70,7 +70,7 @@ def _claims(block: Block, entry: Entry, choice: Choice) -> Iterator[tuple[int, s
         elif group == choice.group and path:
             written.append((GENERAL, path, axis))
     for narrowness, path, axis in written:
-        if path.partition(".")[0] in choice.keys:
+        if choice.setting_of(path):
             yield narrowness, path, axis
         elif path == "label" and choice.group == "algorithm":
             yield narrowness, LABEL, axis

@@ -26,11 +26,13 @@ class Sweep:
     execute: Callable[..., Any]
     searches: list[Search] = field(default_factory=list)
     execution: dict[str, Any] = field(default_factory=dict)  # the config behind `execute`
+    file: Path | None = None
 
 
 def plan(experiment: str | None, overrides: list[str] | Block) -> Sweep:
     """Expand and check a sweep. Bad input raises a ValueError here, before any work."""
-    file = read_experiment(catalog.find_experiment(experiment)) if experiment else Experiment()
+    path = catalog.find_experiment(experiment) if experiment else None
+    file = read_experiment(path) if path else Experiment()
     given = axes.parse_overrides(overrides) if isinstance(overrides, list) else overrides
     fallback = {key: Axis(key, [name]) for key, name in catalog.default_choices().items()}
     blocks = [_with_algorithm(block, fallback) for block in axes.override(file.blocks, given)]
@@ -60,6 +62,7 @@ def plan(experiment: str | None, overrides: list[str] | Block) -> Sweep:
         execute=partial(executor.function, **arguments),
         searches=expansion.searches,
         execution={"_target_": executor.target} | executor.settings(arguments),
+        file=path,
     )
 
 
