@@ -1,4 +1,4 @@
 _target_: vi_bench.problems.affine
-description: F(x) = Mx + q on a polyhedron, from your files; set problem.M and problem.q, or problem.data
+description: F(x) = Mx + q on a polyhedron, or a quadratic program, from your files; set problem.M and problem.q, or problem.data
 class: unknown
 credit: the authors of your data

@@ -12,7 +12,7 @@ B = np.random.default_rng(0).integers(-2, 3, (4, 4))
 def read(tmp_path):
     def read_text(kind, body):
         (tmp_path / "M.mtx").write_text(f"%%MatrixMarket matrix {kind}\n{body}\n", encoding="utf-8")
-        return read_matrix_market(tmp_path / "M.mtx")
+        return sparse.coo_array(read_matrix_market(tmp_path / "M.mtx")).toarray()
 
     return read_text
 
@@ -21,7 +21,9 @@ def read(tmp_path):
 @pytest.mark.parametrize("form", [np.asarray, sparse.coo_array])
 def test_what_scipy_writes_is_read_back(tmp_path, matrix, form):
     scipy.io.mmwrite(tmp_path / "M.mtx", form(matrix))
-    assert read_matrix_market(tmp_path / "M.mtx") == pytest.approx(matrix, rel=1e-15)
+    found = read_matrix_market(tmp_path / "M.mtx")
+    assert sparse.issparse(found) == (form is sparse.coo_array)
+    assert found @ np.eye(4) == pytest.approx(matrix, rel=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -32,6 +34,7 @@ def test_what_scipy_writes_is_read_back(tmp_path, matrix, form):
         ("coordinate pattern symmetric", "2 2 2\n1 1\n2 1", [[1, 1], [1, 0]]),
         ("Coordinate Real Skew-Symmetric a remark", "2 2 1\n1 2 3", [[0, 3], [-3, 0]]),
         ("coordinate real general", "1 1 2\n1 1 3\n1 1 4", [[7]]),
+        ("coordinate real symmetric", "1 1 0", [[0]]),
     ],
 )
 def test_numbers_are_read_whole(read, kind, body, expected):

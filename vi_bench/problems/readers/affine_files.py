@@ -1,22 +1,25 @@
 """An affine problem, F(x) = Mx + q on a polyhedron, from the user's files."""
 
-import os
-from contextlib import suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from scipy import sparse
 
 from vi_bench import sets
+from vi_bench.core.arrays import Matrix
 from vi_bench.core.errors import suggest
 from vi_bench.core.settings import checked
+from vi_bench.problems.lipschitz import norm_bound
+from vi_bench.problems.operators import Affine
 from vi_bench.problems.problem import Problem
-from vi_bench.problems.readers.arrays import ARCHIVES, SINGLE_ARRAYS, open_archive, read_array
-from vi_bench.problems.readers.tables import MAX_SIDE, TableReader
-from vi_bench.problems.readers.text import FilePath
+from vi_bench.problems.readers.arrays import ARCHIVES, open_archive
+from vi_bench.problems.readers.parts import MATLAB_NAMES, Parts, is_file
 
 _PARTS = ("M", "q", "lower", "upper", "A", "b", "A_eq", "b_eq")
-_MATLAB_NAMES = {"lb": "lower", "ub": "upper", "Aeq": "A_eq", "beq": "b_eq"}
+_PARTS_OF_PROGRAMS = ("P", "r", "l", "u", "n", "m")
+_ASYMMETRY = 1e-6  # of P, beside its largest entry: what single precision or a printed file leaves
 
 
 @checked
@@ -36,134 +39,130 @@ def affine(
     """F(x) = Mx + q on lower <= x <= upper, Ax <= b and A_eq x = b_eq.
 
     Each part is a file or a list, and a vector may be one number for all its entries. `data` is one .npz or
-    .mat file that holds, by name, the parts that are not given otherwise.
+    .mat file that holds, by name, the parts that are not given otherwise. It may instead hold a quadratic
+    program, min x'Px/2 + q'x + r with l <= Ax <= u.
     """
     sources = {} if data is None else dict.fromkeys(_parts_in(data), data)
     given = zip(_PARTS, (M, q, lower, upper, A, b, A_eq, b_eq), strict=True)
-    parts = _Parts(sources | {name: source for name, source in given if source is not None}, decimal)
+    parts = Parts(sources | {name: source for name, source in given if source is not None}, decimal)
 
-    matrix = parts.matrix("M")
-    if matrix is None:
+    if "M" in parts and "P" in parts:
+        raise ValueError(
+            f"{parts.label('P')} and {parts.label('M')} are both given, but only one can be used"
+        )
+    if "M" not in parts and "P" not in parts:
         raise ValueError("an affine problem needs M and q: give a file for each, or both in one as data")
-    n = len(matrix)
-    if matrix.shape != (n, n):
-        raise ValueError(f"{parts.label('M')} must be square, but has {n} rows and {matrix.shape[1]} columns")
+    matrix = parts.square("M") if "M" in parts else _hessian(parts)
+    n = matrix.shape[0]
     offset = parts.vector("q", n)
     if offset is None:
         raise ValueError("an affine problem needs q as well as M; q=0 gives F(x) = Mx")
-    low, high = parts.vector("lower", n), parts.vector("upper", n)
-    rows = (*parts.rows("A", "b", n), *parts.rows("A_eq", "b_eq", n))
-
-    X: sets.FeasibleSet
-    if any(part is not None for part in rows):
-        X = sets.Polyhedron(*rows, low, high)
-    elif low is None and high is None:
-        X = sets.Reals(n)
-    else:
-        X = sets.Box(
-            np.full(n, -np.inf) if low is None else low, np.full(n, np.inf) if high is None else high
-        )
-    return Problem(lambda x: matrix @ x + offset, X)
+    _check_count(parts, "n", n, "variables")
+    F = Affine(matrix, offset)
+    metrics = {"objective": _objective(F, _number(parts, "r") or 0.0)} if "P" in parts else None
+    return Problem(F, _feasible_set(parts, n), metrics=metrics, lipschitz=norm_bound(F.M) or None)
 
 
 def _parts_in(data: Any) -> list[str]:
-    if not _is_file(data) or Path(data).suffix.lower() not in ARCHIVES:
+    if not is_file(data) or Path(data).suffix.lower() not in ARCHIVES:
         raise ValueError(f"data must be a .npz or .mat file, not {data!r}")
-    names = [_MATLAB_NAMES.get(name, name) for name in open_archive(data)]
+    names = [MATLAB_NAMES.get(name, name) for name in open_archive(data)]
+    known = _PARTS + _PARTS_OF_PROGRAMS
     # Ignoring a variable such as "Lower" would solve another problem without a word.
     for name in names:
-        if name not in _PARTS or names.count(name) > 1:
+        if name not in known or names.count(name) > 1:
             raise ValueError(
-                f"{data}: the variable {name!r} is unknown or repeated.{suggest(name, _PARTS)} Use the names "
-                f"{', '.join(_PARTS)}, or pick variables with M={data} q={data}"
+                f"{data}: the variable {name!r} is unknown or repeated.{suggest(name, known)} Use the names "
+                f"{', '.join(_PARTS)} (for a quadratic program P, q, r, l, A, u), "
+                f"or pick variables with M={data} q={data}"
             )
     return names
 
 
-def _is_file(source: Any) -> bool:
-    with suppress(TypeError, ValueError):
-        float(source)  # YAML reads inf as text
-        return False
-    return isinstance(source, str | os.PathLike)
+def _hessian(parts: Parts) -> Matrix:
+    P = parts.square("P")
+    if abs(P - P.T).max() > _ASYMMETRY * abs(P).max():
+        raise ValueError(
+            f"{parts.label('P')} is not symmetric. If it holds one triangle, save the whole matrix. "
+            "If F(x) = Px + q is meant as it stands, name the matrix M"
+        )
+    return (P + P.T) / 2
 
 
-class _Parts:
-    """Loads each part from its source, and checks it against the others."""
+def _objective(F: Affine, constant: float) -> Callable[[np.ndarray], float]:
+    return lambda x: float(x @ (F.M @ x / 2 + F.q)) + constant
 
-    def __init__(self, sources: dict[str, Any], decimal: Literal["auto", "point", "comma"]):
-        self._sources, self._tables = sources, TableReader(decimal)
 
-    def label(self, name: str) -> str:
-        return f"{name} ({self._sources[name]})" if _is_file(self._sources[name]) else name
+def _number(parts: Parts, name: str) -> float | None:
+    values = parts.vector(name, 1, "it is one number")
+    return None if values is None else float(values[0])
 
-    def matrix(self, name: str) -> np.ndarray | None:
-        array = self._load(name)
-        if array is not None and array.ndim > 2:
-            raise ValueError(f"{self.label(name)} must be a matrix, but has shape {array.shape}")
-        return None if array is None else np.atleast_2d(array)
 
-    def vector(self, name: str, size: int, because: str = "M has {} rows") -> np.ndarray | None:
-        array = self._load(name)
-        if array is None:
-            return None
-        # One number in a text file is more likely a truncated vector than a constant.
-        if array.ndim == 0 or (array.size == 1 and str(self._sources[name]).lower().endswith(".mat")):
-            return np.full(size, array.item())
-        if array.size != size or size not in array.shape:
-            found = f"{array.size} values" if array.size in array.shape else f"shape {array.shape}"
-            if lines := self._tables.lines.get(str(self._sources[name])):
-                found += " on lines {} to {}".format(*lines)  # A mistyped first value passes for a header.
-            raise ValueError(
-                f"{self.label(name)} must be one row or column of {size} values, since "
-                f"{because.format(size)}, but has {found}"
-            )
-        return array.ravel()
+def _check_count(parts: Parts, name: str, count: int, what: str) -> None:
+    if (declared := _number(parts, name)) not in (None, count):
+        raise ValueError(f"{parts.label(name)} is {declared:g}, but there are {count} {what}")
 
-    def rows(self, left: str, right: str, n: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        matrix = self.matrix(left)
-        if matrix is None:
-            if self._load(right) is not None:
-                raise ValueError(f"{self.label(right)} is given without {left}")
-            return None, None
-        if matrix.shape[1] != n:
-            raise ValueError(f"{self.label(left)} has {matrix.shape[1]} columns, but M has {n}")
-        limits = self.vector(right, len(matrix), left + " has {} rows")
-        if limits is None:
-            raise ValueError(f"{self.label(left)} is given without {right}")
-        return matrix, limits
 
-    def _load(self, name: str) -> np.ndarray | None:
-        """None for a part that is absent, or empty as MATLAB's [] is."""
-        if name not in self._sources:
-            return None
-        source = self._sources[name]
-        if _is_file(source):
-            array = self._read(name, source)
-        else:
-            try:
-                array = np.array(source, dtype=float)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"{name} must be a file, a number or rows of numbers of one length"
-                ) from None
-        if max(array.shape, default=0) > MAX_SIDE:
-            raise ValueError(f"{self.label(name)} is over the limit of {MAX_SIDE:,} rows and columns")
-        bad = np.isnan(array) if name in ("lower", "upper", "b") else ~np.isfinite(array)
-        if bad.any():
-            place = ", ".join(str(index + 1) for index in np.argwhere(np.atleast_1d(bad))[0])
-            raise ValueError(f"{self.label(name)} has {array[bad][0]} at position ({place}), counting from 1")
-        return array if array.size else None
+def _feasible_set(parts: Parts, n: int) -> sets.FeasibleSet:
+    lower, upper = parts.vector("lower", n), parts.vector("upper", n)
+    lower = np.full(n, -np.inf) if lower is None else lower
+    upper = np.full(n, np.inf) if upper is None else upper
+    A_eq, b_eq = parts.rows("A_eq", "b_eq", n)
+    if "l" in parts or "u" in parts:
+        rows, low, high = _ranges(parts, n)
+        kept, lower, upper = _move_to_bounds(rows, low, high, lower, upper)
+        equal = kept & (low == high) & np.isfinite(low)
+        above, below = kept & ~equal & (high < np.inf), kept & ~equal & (low > -np.inf)
+        A, b = _stack((rows[above], high[above]), (-rows[below], -low[below]))
+        A_eq, b_eq = _stack((A_eq, b_eq), (rows[equal], high[equal]))
+    else:
+        A, b = parts.rows("A", "b", n)
+    if A is not None or A_eq is not None:
+        return sets.Polyhedron(A, b, A_eq, b_eq, lower, upper)
+    return sets.Box(lower, upper) if "lower" in parts or "upper" in parts or "A" in parts else sets.Reals(n)
 
-    def _read(self, name: str, path: FilePath) -> np.ndarray:
-        suffix = Path(path).suffix.lower()
-        if suffix in SINGLE_ARRAYS:
-            return read_array(path)
-        if suffix not in ARCHIVES:
-            return self._tables.read(path, "square" if name == "M" else "matrix" if "A" in name else "vector")
-        variables = {_MATLAB_NAMES.get(key, key): load for key, load in open_archive(path).items()}
-        if name in variables:
-            return variables[name]()
-        # A lone variable may have any name, unless the file is shared with another part.
-        if len(variables) == 1 and sum(str(source) == str(path) for source in self._sources.values()) == 1:
-            return variables.popitem()[1]()
-        raise ValueError(f"{path}: there is no variable {name}, only: {', '.join(variables) or 'nothing'}")
+
+def _ranges(parts: Parts, n: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """A, l and u of l <= Ax <= u. A side that is not given is infinite."""
+    if "b" in parts:
+        raise ValueError(f"{parts.label('b')} is given as well as l or u, but A can have only one of them")
+    A, _ = parts.rows("A", "l" if "l" in parts else "u", n)
+    rows = sparse.csr_array(A, copy=True)
+    rows.eliminate_zeros()
+    m = rows.shape[0]
+    _check_count(parts, "m", m, "rows in A")
+    low, high = (parts.vector(side, m, "A has {} rows") for side in "lu")
+    low, high = np.full(m, -np.inf) if low is None else low, np.full(m, np.inf) if high is None else high
+    for row in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+        raise ValueError(
+            f"{parts.label('A')}: row {row + 1} cannot lie between l = {low[row]} and u = {high[row]}, "
+            "so the set is empty"
+        )
+    return rows, low, high
+
+
+def _move_to_bounds(
+    rows: sparse.csr_array, low: np.ndarray, high: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which rows remain, and the bounds, once each row with a single entry has become a bound."""
+    entries = np.diff(rows.indptr)
+    single = np.flatnonzero(entries == 1)
+    variables, factors = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+    ends = np.sort([low[single] / factors, high[single] / factors], axis=0)
+    new_lower, new_upper = lower.copy(), upper.copy()
+    np.maximum.at(new_lower, variables, ends[0])
+    np.minimum.at(new_upper, variables, ends[1])
+    # Bounds may cross by the rounding of that division alone. Such rows stay, for the set to judge.
+    crossed = new_lower > new_upper
+    kept = (entries > 0) | (low > 0) | (high < 0)
+    kept[single] = crossed[variables]
+    return kept, np.where(crossed, lower, new_lower), np.where(crossed, upper, new_upper)
+
+
+def _stack(*systems: tuple[Any, Any]) -> tuple[sparse.csr_array, np.ndarray] | tuple[None, None]:
+    """One system of rows and right sides from several, or nothing if they have no rows."""
+    filled = [(sparse.csr_array(rows), sides) for rows, sides in systems if rows is not None and len(sides)]
+    if not filled:
+        return None, None
+    matrices, vectors = zip(*filled, strict=True)
+    return sparse.vstack(matrices, format="csr"), np.concatenate(vectors)
