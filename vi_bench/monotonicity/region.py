@@ -8,6 +8,9 @@ import numpy as np
 from vi_bench.core.errors import Breakdown, Unsupported
 from vi_bench.sets import FeasibleSet
 
+# With so short a step, a proximal map is nearly the projection on the domain of its function.
+_SHORT_STEP = 1e-9
+
 
 def between(x: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
     """x + share * (y - x), clipped so that rounding cannot cross a bound that both ends respect."""
@@ -22,7 +25,7 @@ def corners(X: FeasibleSet, directions: Iterable[np.ndarray], radius: float | No
             continue
         with suppress(Breakdown):
             if radius is not None:
-                points.append(X.project(X.center + radius / length * direction))
+                points.append(X.prox(X.center + radius / length * direction, _SHORT_STEP * radius))
                 continue
             try:
                 points.append(X.minimize_linear(-direction))

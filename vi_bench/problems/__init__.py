@@ -10,7 +10,9 @@ from vi_bench.problems.families.classes import (
     unbounded,
 )
 from vi_bench.problems.families.complementarity import economy, lp_conditions, obstacle
+from vi_bench.problems.families.games import matrix_game, stochastic_cournot
 from vi_bench.problems.families.nonlinear import power, softmax, softplus
+from vi_bench.problems.families.signals import deblurring, sparse_recovery
 from vi_bench.problems.library.games import kuhn_poker, nash_cournot, river_basin
 from vi_bench.problems.library.literature import (
     fathi,
@@ -37,6 +39,7 @@ __all__ = [
     "Problem",
     "affine",
     "braess",
+    "deblurring",
     "economy",
     "fathi",
     "fukushima",
@@ -51,6 +54,7 @@ __all__ = [
     "kuhn_poker",
     "liu_yang",
     "lp_conditions",
+    "matrix_game",
     "minty",
     "monotone",
     "murty",
@@ -66,6 +70,8 @@ __all__ = [
     "river_basin",
     "softmax",
     "softplus",
+    "sparse_recovery",
+    "stochastic_cournot",
     "strongly_monotone",
     "sun",
     "taji_fukushima_ibaraki",

@@ -16,7 +16,7 @@ CONFIGS = {
     for path in sorted((Path(__file__).parents[3] / "conf" / "problem").glob("*.yaml"))
 }
 SELF_CONTAINED = [name for name in CONFIGS if name not in ("affine", "tntp")]
-WITHOUT_SOLUTION = {"softmax"}
+WITHOUT_SOLUTION = {"softmax", "deblurring"}
 UNIQUE = {name for name in SELF_CONTAINED if CONFIGS[name]["class"] == "strongly_monotone"}
 E = np.eye(10)
 
@@ -40,6 +40,11 @@ ACTIVE_NORMALS = {
 }
 
 
+def small(name):
+    sizes = {"deblurring": 6, "sparse_recovery": 30, "obstacle": 5}
+    return getattr(problems, name)(*([sizes[name]] if name in sizes else []))
+
+
 def test_every_factory_has_a_config_with_its_class_and_credit():
     assert set(CONFIGS) == set(problems.__all__) - {"Problem", "read_tntp"}
     for name, config in CONFIGS.items():
@@ -50,7 +55,7 @@ def test_every_factory_has_a_config_with_its_class_and_credit():
 
 @pytest.mark.parametrize("name", SELF_CONTAINED)
 def test_the_solution_and_the_class_of_each_config_hold(name):
-    problem, config = getattr(problems, name)(), CONFIGS[name]
+    problem, config = small(name), CONFIGS[name]
     X, x = problem.X, problem.solution
     assert (x is None) == (name in WITHOUT_SOLUTION)
     if x is not None:

@@ -1,0 +1,4 @@
+_target_: vi_bench.problems.stochastic_cournot
+description: An oligopoly with random prices and costs; algorithms see only samples of F
+class: strongly_monotone
+credit: generated
