@@ -1,61 +1,141 @@
-"""The Josephy-Newton method, with a Jacobian by finite differences."""
+"""The Josephy-Newton method, with bounded steps, a line search, and proximal steps where that fails."""
 
 import math
-from itertools import islice
+from collections.abc import Generator
+from itertools import count
 
-import numpy as np
-
-from vi_bench.algorithms.model.subproblem import ModelSolver
-from vi_bench.algorithms.projection.first_order import extragradient
-from vi_bench.algorithms.steps import Iterates, Operator, first_step
-from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.algorithms.model.newton_differences import Jacobian
+from vi_bench.algorithms.model.subproblem import ModelSolver, typical_slope
+from vi_bench.algorithms.operator import trial
+from vi_bench.algorithms.steps import ROUNDING, Iterates, Operator, first_step
+from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
+from vi_bench.sets.base import CONSTRAINTS
 
+MAX_CURVED_VARIABLES = 1500  # Models on a curved set are dense.
 HALVINGS = 8
 SUFFICIENT_DECREASE = 0.1  # Armijo's share of the fall in the residual that the model predicts.
-FAST = 0.25  # A step that leaves at most this share of the residual keeps its Jacobian.
+FAST = 0.25  # A step that leaves at most this share of the residual keeps its differences.
 OVERSHOOT = 0.5  # F then points back along the step, with this share of its former size.
+MAX_STEP = 100.0  # On an unbounded set a step is at most this many times the size of its start.
+BACK_OFF, MAX_BACK_OFFS = 0.1, 20  # How a step shrinks where F is not finite.
+# Newton steps are given up if this many in a row leave more than this share of the residual.
+SLOW_STEPS, SLOW = 8, 0.7
+# A proximal step is taken if the model's error is at most this share of the proximal term.
+RELATIVE_ERROR = 0.9
+SHIFT_UP, SHIFT_DOWN = 4.0, 0.5
+RESCUED = 0.5  # Newton steps resume at this share of the residual at which they failed.
+MAX_ROUNDING_STEPS = 3  # A step of the size of rounding can still mend the last digit of a constraint.
+
+
+def fits_newton(X: FeasibleSet) -> bool:
+    """Whether models on X can be solved in reasonable time."""
+    return X.polyhedron is not None or (CONSTRAINTS in X.provides and X.n <= MAX_CURVED_VARIABLES)
 
 
 def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     """Solve the linearised problem, and search along the step for a smaller natural residual.
 
-    The Jacobian is kept while the residual falls fast. Where the search fails, extragradient steps follow.
+    It uses the problem's Jacobian, or else differences, which it keeps while the residual falls fast. Where
+    the search fails, regularised steps with an extragradient correction follow until the residual is halved.
     """
-    models = ModelSolver(X)
-    x, f = x0, F(x0)
-    J, fresh, rescue_steps = _jacobian(F, X, x, f), True, 5 + X.n
+    method = _Newton(F, X, x0)
     while True:
-        step = math.sqrt(X.n) / norm(J.ravel()) if J.any() else first_step(X, f)
-        before, after = X.residual(x, step * f), math.inf
-        try:
-            move, trials = models.solve(J, f, x) - x, HALVINGS if fresh else 1
-        except Breakdown:
-            trials = 0
-        for share in 0.5 ** np.arange(trials):
-            y = x + share * move
+        yield from method.newton_steps()
+        yield from method.proximal_steps()
+
+
+class _Newton:
+    def __init__(self, F: Operator, X: FeasibleSet, x0: Array) -> None:
+        self._F, self._X, self._x, self._f = F, X, x0, F(x0)
+        self._J = Jacobian(F, X, x0, self._f)
+        self._models = ModelSolver(X, inside=not self._J.constant)
+        self._rounding_steps = 0
+
+    def newton_steps(self) -> Iterates:
+        """Steps to the model's solution, for as long as they make progress."""
+        J, left, slow_steps = self._J, 1.0, 0
+        while slow_steps < SLOW_STEPS:
+            y = self._models.solve(J.matrix, self._f, self._x)
+            self._check_movement(y)
+            if J.constant and not self._models.shift:  # The model is F, so there is nothing to search for.
+                yield y
+                self._x, self._f = y, self._F(y)
+            elif (share := (yield from self._search(y))) is not None:
+                left, slow_steps = (1.0, 0) if left * share < SLOW else (left * share, slow_steps + 1)
+            elif J.fresh:
+                return
+            else:
+                J.refresh(self._x, self._f)
+
+    def proximal_steps(self) -> Iterates:
+        """Newton proximal extragradient steps, which may climb out of a local minimum of the residual.
+
+        They approach the solutions of a monotone F however poor the Jacobian is.
+        """
+        J, X, step = self._J, self._X, self._step()
+        goal, shift = RESCUED * X.residual(self._x, step * self._f), 1 / step
+        for k in count(1):
+            x, f = self._x, self._f
+            y = self._models.solve(J.matrix, f, x, shift=shift)
+            self._check_movement(y)
+            move, shift = y - x, self._models.shift
             yield y
-            g = F(y)
-            residual = X.residual(y, step * g)
+            g = trial(self._F, y)
+            if g is not None and X.residual(y, step * g) < goal:
+                self._move_to(y, g, keep=False)
+                return
+            change, pull = J.matrix @ move, shift * norm(move)
+            # Where the shifted model curves downwards, its solution lies against the flow of -F.
+            uphill = move @ change < -pull * norm(move)
+            if g is None or uphill or norm(g - f - change) > RELATIVE_ERROR * pull:
+                shift *= SHIFT_UP
+                continue
+            corrected = X.project(x - g / shift)
+            if (value := trial(self._F, corrected)) is not None:
+                y, g = corrected, value
+            self._move_to(y, g, keep=bool(k % X.n))  # Differences then take half the evaluations at most.
+            shift *= SHIFT_DOWN
+
+    def _search(self, target: Array) -> Generator[Array, None, float | None]:
+        """Move towards the target, and return the share of the residual that is left, or None on failure."""
+        J, X, x, f, step = self._J, self._X, self._x, self._f, self._step()
+        move, before = target - x, X.residual(x, step * f)
+        radius = math.inf if X.bounded else MAX_STEP * max(norm(x), X.length_scale)
+        share = longest = radius / norm(move) if norm(move) > radius else 1.0
+        halvings = back_offs = 0
+        while halvings < (HALVINGS if J.fresh else 1) and back_offs < MAX_BACK_OFFS:
+            y = target if share == 1 else x + share * move
+            yield y
+            g = trial(self._F, y)
+            if g is None:
+                share, back_offs = BACK_OFF * share, back_offs + 1
+                continue
+            after = X.residual(y, step * g)
+            # The residual need not fall on the way to a solution, even if F is affine.
+            if share == longest < 1 and not self._models.shift and J.predicts(y - x, f, g):
+                self._move_to(y, g, keep=True)
+                return 0.0
             # Where F levels off, a step far past the solution can lower the residual too.
-            overshoots = g @ move > OVERSHOOT * norm(f) * norm(move) and residual > FAST * before
-            if residual < (1 - SUFFICIENT_DECREASE * share) * before and not overshoots:
-                x, f, after = y, g, residual
-                break
-        if fresh and after == math.inf:
-            for x in islice(extragradient(F, X, x, step=step / 2), rescue_steps):  # noqa: B020
-                yield x
-            f, rescue_steps = F(x), 2 * rescue_steps
-        fresh = after > FAST * before
-        if fresh:
-            J = _jacobian(F, X, x, f)
+            overshoots = g @ move > OVERSHOOT * norm(f) * norm(move) and after > FAST * before
+            if after < (1 - SUFFICIENT_DECREASE * share) * before and not overshoots:
+                self._move_to(y, g, keep=after <= FAST * before)
+                return after / before
+            share, halvings = share / 2, halvings + 1
+        return None
 
+    def _step(self) -> float:
+        """The multiple of F in the natural residual, which makes it independent of the units of F."""
+        slope = typical_slope(self._J.matrix)
+        return 1 / slope if slope else first_step(self._X, self._f)
 
-def _jacobian(F: Operator, X: FeasibleSet, x: Array, f: Array) -> Array:
-    """Forward differences that keep to the bounds, though not to other constraints."""
-    c, J = X.constraints, np.zeros((X.n, X.n))
-    for i in np.flatnonzero(c.lower < c.upper):
-        moved = c.nudged(x, int(i), math.sqrt(EPS) * max(X.length_scale, abs(x[i])))
-        J[:, i] = (F(moved) - f) / (moved[i] - x[i])
-    return J
+    def _move_to(self, x: Array, f: Array, keep: bool) -> None:
+        self._x, self._f = x, f
+        self._J.moved(x, f, keep)
+
+    def _check_movement(self, y: Array) -> None:
+        moves = (abs(y - self._x) > ROUNDING * abs(y)).any() and norm(y - self._x) > ROUNDING**2 * norm(y)
+        self._rounding_steps = 0 if moves else self._rounding_steps + 1
+        if self._rounding_steps > MAX_ROUNDING_STEPS:
+            raise Breakdown("its steps are down to rounding error")

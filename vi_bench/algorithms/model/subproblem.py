@@ -1,40 +1,122 @@
 """Solutions over X of an affine model of F."""
 
+import math
+from functools import cached_property
+
 import numpy as np
+import scipy.sparse as sp
 
 from vi_bench.algorithms.counted import journal_of
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import Array, Matrix, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.affine_vi import AffineSolver
+from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
+from vi_bench.numerics.complementarity.solver import solve_complementarity
+from vi_bench.numerics.linear_system import LinearSystem
 from vi_bench.sets import FeasibleSet
 
 # Multiples of the model's typical slope to add to its diagonal, in turn, until it can be solved.
-SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0)
-# A solution moves this share of the way to the centre, times the squared relative step, which keeps the order
-# of convergence. It moves at least by what rounding can show.
+SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0, 100.0)
+# A solution moves this share of the way to the set's start, times the squared relative step, which keeps the
+# order of convergence. It moves at least by what rounding can show.
 RETREAT, LEAST_RETREAT = 1e-7, 1e-15
+# Dense factors are quicker up to this many variables and equalities, or from this share of nonzeros in J.
+DENSE_ORDER, DENSE_SHARE = 150, 0.1
+MAX_DENSE_ROW_ENTRIES = 2_000_000
 
 
 class ModelSolver:
-    """Each attempt counts as a projection, which is the model with J = I."""
+    """Each attempt counts as a projection, which is the model with J = I. Each starts from the last.
 
-    def __init__(self, X: FeasibleSet) -> None:
-        self._center, self._length_scale, self._constraints = X.center, X.length_scale, X.constraints
-        self._solver = AffineSolver(self._constraints, X.center, X.length_scale)
-        self._counts = journal_of(X).counts
+    With `inside`, solutions keep just off the boundary of X, where F may be undefined.
+    """
 
-    def solve(self, J: Array, f: Array, x: Array, roughly: bool = False) -> Array:
-        """A solution for y -> f + J(y - x), just inside X, since F may be undefined on the boundary."""
+    def __init__(self, X: FeasibleSet, inside: bool = True) -> None:
+        self.shift = 0.0  # What the last solution needed on the diagonal of J.
+        self._X, self._inside, self._counts = X, inside, journal_of(X).counts
+        self._solver: _Polyhedral | AffineSolver
+        if X.polyhedron is None:
+            self._solver = AffineSolver(X.constraints, X.center, X.length_scale)
+        else:
+            self._solver = _Polyhedral(X.polyhedron, X.length_scale)
+        lower, upper = bounds_of(X)
+        self._open_bounds = np.nextafter(lower, upper), np.nextafter(upper, lower)
+
+    def solve(self, J: Matrix, f: Array, x: Array, roughly: bool = False, shift: float = 0.0) -> Array:
+        """A solution for y -> f + (J + shift I)(y - x), with a larger shift where that has none."""
         solve = self._solver.track if roughly else self._solver.solve
-        for shift in SHIFTS:
+        J, slope = self._in_quicker_format(J), typical_slope(J) or norm(f) / self._X.length_scale
+        if not math.isfinite(slope):
+            raise Breakdown("the affine model is not finite")
+        for self.shift in [shift, *(share * slope for share in SHIFTS if share * slope > 2 * shift)]:
             self._counts["projections"] += 1
-            slope = shift and (norm(J.ravel()) / np.sqrt(x.size) or norm(f) / self._length_scale)
             try:
-                y = solve(J + shift * slope * np.eye(x.size) if shift else J, f, x)
+                y = solve(_shifted(J, self.shift), f, x)
             except Breakdown:
                 continue
-            inward = self._center - y
-            share = RETREAT * min(norm(y - x) / max(norm(inward), self._length_scale), 1.0) ** 2
-            least = LEAST_RETREAT * self._length_scale / (self._length_scale + norm(inward))
-            return self._constraints.clip_strictly(y + max(share, least) * inward)
+            return self._retreat(x, y) if self._inside else y
         raise Breakdown("the affine model has no solution that could be found")
+
+    def _in_quicker_format(self, J: Matrix) -> Matrix:
+        if isinstance(self._solver, _Polyhedral) and self._solver.prefers_sparse(J):
+            return sp.csr_array(J)
+        return J if isinstance(J, np.ndarray) else J.toarray()
+
+    def _retreat(self, x: Array, y: Array) -> Array:
+        inward, length = self._X.start - y, self._X.length_scale
+        share = RETREAT * min(norm(y - x) / max(norm(inward), length), 1.0) ** 2
+        least = LEAST_RETREAT * length / (length + norm(inward))
+        return np.clip(y + max(share, least) * inward, *self._open_bounds)
+
+
+class _Polyhedral:
+    """Solves models on the linear constraints as they were written."""
+
+    def __init__(self, system: LinearSystem, length: float) -> None:
+        self._system, self._length = system, length
+        self._rows = sp.vstack([system.A_eq, system.A], format="csr")
+        self._limits = np.concatenate([system.b_eq, system.b])
+        self._guess: Solution | None = None
+
+    def prefers_sparse(self, J: Matrix) -> bool:
+        m, n = self._rows.shape
+        if m * n > max(MAX_DENSE_ROW_ENTRIES, n * n):
+            return True
+        if n + self._system.b_eq.size <= DENSE_ORDER:
+            return False
+        return (np.count_nonzero(J) if isinstance(J, np.ndarray) else J.nnz) < DENSE_SHARE * n * n
+
+    def solve(self, J: Matrix, f: Array, x: Array, exact: bool = True) -> Array:
+        s, rows = self._system, self._rows if sp.issparse(J) else self._dense_rows
+        problem = AffineProblem(
+            J, f, s.lower - x, s.upper - x, rows, self._limits - rows @ x, np.abs(x), s.b_eq.size
+        )
+        found = solve_complementarity(problem, self._guess, max(self._length, problem.size.max()), exact)
+        self._guess = found.as_guess()
+        y = np.where(found.step <= problem.lower, s.lower, x + found.step)  # The sum may miss the bound.
+        return np.clip(np.where(found.step >= problem.upper, s.upper, y), s.lower, s.upper)
+
+    def track(self, J: Matrix, f: Array, x: Array) -> Array:
+        """Nearly the solution. With rows it is exact, as clipping to the bounds could leave the set."""
+        return self.solve(J, f, x, exact=bool(self._limits.size))
+
+    @cached_property
+    def _dense_rows(self) -> Array:
+        return self._rows.toarray()
+
+
+def bounds_of(X: FeasibleSet) -> tuple[Array, Array]:
+    constraints = X.constraints if X.polyhedron is None else X.polyhedron
+    return constraints.lower, constraints.upper
+
+
+def typical_slope(J: Matrix) -> float:
+    """The root mean square of the singular values."""
+    return norm(J.ravel("K") if isinstance(J, np.ndarray) else J.data) / math.sqrt(J.shape[0])
+
+
+def _shifted(J: Matrix, shift: float) -> Matrix:
+    if not shift:
+        return J
+    n = J.shape[0]
+    return J + shift * (np.eye(n) if isinstance(J, np.ndarray) else sp.eye_array(n, format="csr"))

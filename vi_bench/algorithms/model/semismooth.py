@@ -1,0 +1,105 @@
+"""The semismooth Newton method of De Luca, Facchinei and Kanzow, in Billups's form for bounds."""
+
+from collections import deque
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from vi_bench.algorithms.model.newton_differences import Jacobian
+from vi_bench.algorithms.model.subproblem import typical_slope
+from vi_bench.algorithms.operator import trial
+from vi_bench.algorithms.steps import Iterates, Operator, first_step
+from vi_bench.core.arrays import Array, Matrix, norm
+from vi_bench.core.errors import Breakdown, Unsupported
+from vi_bench.core.settings import Count, Positive
+from vi_bench.sets import FeasibleSet
+
+ARMIJO, MAX_HALVINGS = 1e-4, 60
+# Newton's direction d must lower the merit function at the rate DESCENT |d|^POWER, in units of the set's
+# length. The factor is tiny, so that a matrix that is only ill-conditioned passes.
+DESCENT, POWER = 1e-16, 2.1
+FAST = 0.25  # A step that leaves at most this share of the equations' norm keeps its differences.
+# SuperLU prefers a diagonal pivot down to this share of its column, which keeps the fill low.
+PIVOT_THRESHOLD = 0.01
+
+
+def semismooth_newton(
+    F: Operator, X: FeasibleSet, x0: Array, scale: Positive | None = None, memory: Count = 5
+) -> Iterates:
+    """Newton's method on the Fischer-Burmeister equations, with a search on their squared norm.
+
+    The equations hold `scale` times F, by default the multiple with a typical slope of 1 at x0. A step must
+    improve on the worst of the last `memory` points. Iterates may leave X, so it proposes their projections.
+    """
+    box = X.polyhedron
+    if box is None or box.b.size or box.b_eq.size:
+        raise Unsupported("it needs a set that is given by bounds alone. Use newton")
+    x, f = x0, F(x0)
+    J = Jacobian(F, X, x, f)
+    slope = typical_slope(J.matrix)
+    scale = scale or (1 / slope if slope else first_step(X, f))
+    recent: deque[float] = deque(maxlen=memory)
+    while True:
+        phi, by_x, by_f = fischer_burmeister(x, scale * f, box.lower, box.upper)
+        H = sp.diags_array(by_x) + sp.diags_array(scale * by_f) @ J.matrix
+        gradient, move, unit = H.T @ phi, _solve(H, -phi), X.length_scale
+        if move is None or not gradient @ move <= -DESCENT * unit**2 * np.power(norm(move) / unit, POWER):
+            move = -gradient
+        recent.append(phi @ phi / 2)
+        reference = max(recent) if J.fresh else recent[-1]
+        for share in 0.5 ** np.arange(MAX_HALVINGS if J.fresh else 1):
+            y = x + share * move
+            if (g := trial(F, y)) is None:
+                continue
+            left = fischer_burmeister(y, scale * g, box.lower, box.upper)[0]
+            if left @ left / 2 < reference + ARMIJO * share * (gradient @ move):
+                yield np.clip(y, box.lower, box.upper)
+                J.moved(y, g, keep=norm(left) <= FAST * norm(phi) or J.predicts(y - x, f, g))
+                x, f = y, g
+                break
+        else:
+            if J.fresh:
+                raise Breakdown("it has reached a stationary point of its merit function")
+            recent.pop()
+            J.refresh(x, f)
+
+
+def fischer_burmeister(x: Array, f: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
+    """phi(x - lower, phi(upper - x, -f)), which vanishes at solutions, and its derivatives by x and by f."""
+    inner, by_room, by_push = _phi(upper - x, -f)
+    outer, by_height, by_inner = _phi(x - lower, inner)
+    fixed = lower == upper
+    return (
+        np.where(fixed, lower - x, outer),
+        np.where(fixed, -1.0, by_height - by_inner * by_room),
+        np.where(fixed, 0.0, -by_inner * by_push),
+    )
+
+
+def _phi(a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """sqrt(a² + b²) - a - b and a generalised gradient. For an infinite a it is the limit, -b."""
+    absent = np.isinf(a)
+    a = np.where(absent, 1.0, a)
+    root, total = np.hypot(a, b), a + b
+    cancels = total > 0
+    value = np.where(cancels, -2 * a * (b / np.where(cancels, root + total, 1.0)), root - total)
+    kink = root == 0
+    root = np.where(kink, np.sqrt(2), root)  # There, the gradient is the limit along a = b.
+    by_a, by_b = (a + kink) / root - 1, (b + kink) / root - 1
+    return np.where(absent, -b, value), np.where(absent, 0.0, by_a), np.where(absent, -1.0, by_b)
+
+
+def _solve(H: Matrix, right: Array) -> Array | None:
+    """None if H is singular."""
+    if isinstance(H, np.ndarray):
+        *_, solution, singular = lapack.dgesv(H, right)
+        return None if singular else solution
+    try:
+        factors = splu(
+            H.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=PIVOT_THRESHOLD, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return None
+    return factors.solve(right)

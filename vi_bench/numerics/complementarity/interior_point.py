@@ -1,0 +1,211 @@
+"""Mehrotra's predictor-corrector method for an equilibrated affine variational inequality.
+
+It needs no guess and copes with degeneracy. It converges for monotone problems, and often for others.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from vi_bench.core.arrays import Array
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.complementarity.problem import AffineProblem, Solution, largest
+from vi_bench.numerics.complementarity.saddle_point import saddle_point_system
+
+MAX_ITERATIONS = 200
+# The method gives up after this many iterations that together leave more than this share of the error.
+PATIENCE, PROGRESS = 20, 0.9
+IMPATIENCE = 5  # The same number near the end, or once J is seen not to be monotone.
+# The first multipliers are this many times their estimate, as too small ones make the steps short.
+# The others are for new starts, after a run that stalls before it is nearly there.
+CAUTIONS, NEARLY_THERE = (30.0, 1.0, 1e4), 1e-7
+# A curvature below this share of the largest entry of J is not rounding, nor the noise of differences.
+NEGATIVE_CURVATURE = -1e-6
+# Below this mean product, each slack or its multiplier is rounding.
+LEAST_PRODUCT = 1e-26
+# Added to the diagonal, so that dependent rows and flat directions leave the factors regular.
+REGULARIZATION, CAREFUL_REGULARIZATION = 1e-9, 1e-13
+# A direction is refined until its equations hold to the first share. Beyond the second, the factors are poor.
+REFINED, INACCURATE, MAX_REFINEMENTS = 1e-6, 1e-2, 4
+# Residuals of this relative size are rounding, and no direction needs to be more accurate.
+ROUNDING = 1e-14
+TO_BOUNDARY = 0.995
+# A step that is not long is corrected, in the hope of a gain, to keep products within a factor of their mean.
+MAX_CORRECTIONS, LONG_STEP, HOPED_GAIN, SPREAD = 2, 0.7, 0.3, 10.0
+
+
+class _Point(NamedTuple):
+    """An iterate or a direction. `s` and `z` list the lower bounds, the upper bounds and the inequalities."""
+
+    step: Array
+    y: Array  # The multipliers of the equalities.
+    s: Array
+    z: Array
+
+
+def central_path(problem: AffineProblem) -> Iterator[tuple[Solution, float]]:
+    """Ever better iterates with their relative errors, for as long as the method makes progress."""
+    path, best = _Path(problem), np.inf
+    for caution in CAUTIONS:
+        with suppress(Breakdown):
+            for error in path.follow(caution):
+                if error < best:
+                    best = error
+                    yield path.solution(), error
+        if best < NEARLY_THERE or not path.monotone:
+            return
+
+
+class _Path:
+    def __init__(self, problem: AffineProblem) -> None:
+        p = self._problem = problem
+        self._n, self._system = p.q.size, saddle_point_system(p.J, p.rows)
+        below, above = np.flatnonzero(np.isfinite(p.lower)), np.flatnonzero(np.isfinite(p.upper))
+        self._bounded, self._k = np.concatenate([below, above]), below.size + above.size
+        self._signs = np.concatenate([-np.ones(below.size), np.ones(above.size)])
+        self._limits = np.concatenate([-p.lower[below], p.upper[above], p.slack[p.equalities :]])
+        self._count, self._steepest = max(self._limits.size, 1), largest(p.J)
+        self.monotone = True  # As far as the directions have shown.
+
+    def follow(self, caution: float) -> Iterator[float]:
+        """Start afresh, and give the error after each iteration."""
+        self._start(caution)
+        to_beat, waited = np.inf, 0
+        for _ in range(MAX_ITERATIONS):
+            self.advance()
+            yield self.error
+            to_beat, waited = (
+                (PROGRESS * self.progress, 0) if self.progress < to_beat else (to_beat, waited + 1)
+            )
+            patience = PATIENCE if self.monotone and self.error > NEARLY_THERE else IMPATIENCE
+            if waited >= patience or not np.isfinite(self.progress) or 0 < self.mean < LEAST_PRODUCT:
+                return
+
+    def _start(self, caution: float) -> None:
+        """Begin on the central path, as far inside as a full Newton step would go outside."""
+        self._center(1.0, 1.0)
+        self._factor()
+        x = self._point
+        move = self._direction(-x.s * x.z, 1.0)
+        length = max(1.0, -(x.s + move.s).min(initial=0.0), largest(move.step))
+        force = max(1.0, -(x.z + move.z).min(initial=0.0))
+        self._center(length, caution * max(force, length * self._steepest))
+
+    def advance(self) -> None:
+        self._factor()
+        x = self._before = self._point
+        products = x.s * x.z
+        move = self._direction(-products, 1.0)
+        if products.size:
+            reach = min(self._reach(move), 1.0)
+            predicted = float((x.s + reach * move.s) @ (x.z + reach * move.z)) / products.sum()
+            centering = min(predicted, 1.0) ** 3
+            # Residuals that fall no faster than the products keep the iterates off rays of solutions.
+            target = centering * products.mean() - products - reach * move.s * move.z
+            move = self._corrected(target, 1 - centering, centering * products.mean())
+        if move.step @ (self._problem.J @ move.step) < NEGATIVE_CURVATURE * self._steepest * (
+            move.step @ move.step
+        ):
+            self.monotone = False
+        reach = min(TO_BOUNDARY * self._reach(move), 1.0)
+        self._move_to(_Point(*(value + reach * change for value, change in zip(x, move, strict=True))))
+
+    def solution(self) -> Solution:
+        x, before, k = self._point, self._before, self._k
+        # Tapia's indicator: the slack of an active constraint falls faster than its multiplier.
+        active = x.s * before.z < x.z * before.s
+        side = np.bincount(self._bounded, self._signs * active[:k], self._n).astype(int)
+        tight = np.concatenate([np.ones(x.y.size, dtype=bool), active[k:]])
+        return Solution(x.step, np.concatenate([x.y, x.z[k:]]), side, tight)
+
+    def _corrected(self, target: Array, share: float, mean: float) -> _Point:
+        """The direction, with Gondzio's corrections of the outlying products while they lengthen the step."""
+        x, move = self._point, self._direction(target, share)
+        for _ in range(MAX_CORRECTIONS):
+            reach = self._reach(move)
+            if reach > LONG_STEP:
+                break
+            hoped = min(reach + HOPED_GAIN, 1.0)
+            products = (x.s + hoped * move.s) * (x.z + hoped * move.z)
+            wanted = np.clip(products, mean / SPREAD, mean * SPREAD)
+            target = target + np.maximum(wanted - products, -mean * SPREAD)
+            corrected = self._direction(target, share)
+            if not self._reach(corrected) > reach:
+                break
+            move = corrected
+        return move
+
+    def _center(self, length: float, force: float) -> None:
+        s = np.maximum(self._limits, length)
+        self._move_to(_Point(np.zeros(self._n), np.zeros(self._problem.equalities), s, length * force / s))
+
+    def _move_to(self, x: _Point) -> None:
+        p, k, e = self._problem, self._k, self._problem.equalities
+        self._point, values = x, p.rows @ x.step
+        self._dual = p.pressure(x.step, np.concatenate([x.y, x.z[k:]])) + self._on_variables(
+            self._signs * x.z[:k]
+        )
+        self._equal = values[:e] - p.slack[:e]
+        self._primal = np.concatenate([self._signs * x.step[self._bounded], values[e:]]) + x.s - self._limits
+        length = max(largest(x.step), largest(p.size)) or 1.0
+        primal = max(largest(self._equal), largest(self._primal / (1 + x.s / length)))
+        dual, mean = largest(self._dual), float(x.s @ x.z) / self._count
+        self.mean = mean
+        self.progress = max(primal, dual, mean)
+        self.error = max(primal / length, dual, mean * self._count / length)
+
+    def _on_variables(self, values: Array) -> Array:
+        return np.bincount(self._bounded, values, self._n).astype(float, copy=False)
+
+    def _factor(self) -> None:
+        x, k = self._point, self._k
+        self._top = self._on_variables(x.z[:k] / x.s[:k])
+        self._bottom = np.concatenate([np.zeros(x.y.size), x.s[k:] / x.z[k:]])
+        shift = CAREFUL_REGULARIZATION if self._system.careful else REGULARIZATION
+        self._solve = self._system.factor(self._top + shift, self._bottom + shift)
+
+    def _direction(self, target: Array, share: float) -> _Point:
+        """Newton's direction that changes the products by `target`, and removes a share of the residuals."""
+        x, n, k, e = self._point, self._n, self._k, self._problem.equalities
+        pull = target + share * x.z * self._primal
+        top = -share * self._dual - self._on_variables(self._signs * pull[:k] / x.s[:k])
+        unknowns = self._refined(np.concatenate([top, -share * self._equal, -pull[k:] / x.z[k:]]))
+        step, z_rows = unknowns[:n], unknowns[n + e :]
+        s_bounds = -share * self._primal[:k] - self._signs * step[self._bounded]
+        s = np.concatenate([s_bounds, (target[k:] - x.s[k:] * z_rows) / x.z[k:]])
+        z = np.concatenate([(target[:k] - x.z[:k] * s_bounds) / x.s[:k], z_rows])
+        return _Point(step, unknowns[n : n + e], s, z)
+
+    def _refined(self, right: Array) -> Array:
+        """The solution of the system without its regularisation, as nearly as refinement finds it."""
+        unknowns = self._solve(right)
+        residual = self._residual(right, unknowns)
+        error, scale = largest(residual), self.progress
+        for _ in range(MAX_REFINEMENTS):
+            if error <= REFINED * scale + ROUNDING:
+                break
+            better = unknowns + self._solve(residual)
+            residual = self._residual(right, better)
+            if not largest(residual) < error / 2:
+                break
+            unknowns, error = better, largest(residual)
+        if not self._system.careful and not error <= INACCURATE * scale + 1e3 * ROUNDING:
+            self._system.careful = True
+            self._factor()
+            return self._refined(right)
+        return unknowns
+
+    def _residual(self, right: Array, unknowns: Array) -> Array:
+        p, step, multipliers = self._problem, unknowns[: self._n], unknowns[self._n :]
+        top = p.J @ step + self._top * step
+        if not multipliers.size:
+            return right - top
+        return right - np.concatenate(
+            [top + p.columns @ multipliers, p.rows @ step - self._bottom * multipliers]
+        )
+
+    def _reach(self, move: _Point) -> float:
+        x = self._point
+        return -1 / min((move.s / x.s).min(initial=-0.5), (move.z / x.z).min(initial=-0.5))

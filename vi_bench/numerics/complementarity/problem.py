@@ -1,0 +1,130 @@
+"""An affine variational inequality over bounds and rows, dense or sparse, and its equilibration."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from vi_bench.core.arrays import Array
+
+Matrix = Any  # A dense array or a scipy.sparse one.
+
+EQUILIBRATION_PASSES = 6
+# The most that equilibration changes a variable's unit, since a tiny entry may be rounding.
+MAX_RESCALING = 1e6
+
+
+class Solution(NamedTuple):
+    """A step, the rows' multipliers and the active set. One problem's solution is a guess at the next."""
+
+    step: Array
+    multipliers: Array
+    side: np.ndarray  # -1 for a variable at its lower bound, 1 at its upper bound, and otherwise 0.
+    tight: np.ndarray  # Whether each row holds with equality.
+
+    def as_guess(self) -> "Solution":
+        """A guess for a problem that starts where this step ends."""
+        return self._replace(step=np.zeros(self.step.size))
+
+
+@dataclass(frozen=True)
+class AffineProblem:
+    """The operator d -> q + J d on lower <= d <= upper and rows d <= slack.
+
+    The first `equalities` rows hold with equality. J and `rows` are both dense or both sparse, and J may be
+    singular or far from symmetric. `size` is the magnitude of each variable at the point that d starts from,
+    which sets the rounding error of the slacks.
+    """
+
+    J: Matrix
+    q: Array
+    lower: Array
+    upper: Array
+    rows: Matrix
+    slack: Array
+    size: Array
+    equalities: int = 0
+
+    @cached_property
+    def sparse(self) -> bool:
+        return sp.issparse(self.J)
+
+    @cached_property
+    def columns(self) -> Matrix:
+        return self.rows.T
+
+    @property
+    def has_inequalities(self) -> bool:
+        return self.slack.size > self.equalities or bool(np.isfinite([self.lower, self.upper]).any())
+
+    def pressure(self, step: Array, multipliers: Array) -> Array:
+        """The part of the operator's value that the bounds must balance."""
+        value = self.q + self.J @ step
+        return value + self.columns @ multipliers if multipliers.size else value
+
+    def first_guess(self) -> Solution:
+        """No step, with the constraints that hold it back at the start."""
+        side = np.where(self.q > 0, -1 * (self.lower >= 0), 1 * (self.upper <= 0))
+        tight = (self.slack <= 0) | (np.arange(self.slack.size) < self.equalities)
+        return Solution(np.zeros(self.q.size), np.zeros(self.slack.size), side, tight)
+
+
+class Scaling:
+    """Units in which the matrices have entries near 1, and so have a typical step and a typical force."""
+
+    def __init__(self, problem: AffineProblem, length: float) -> None:
+        p = problem
+        force = largest(p.q) or length * largest(p.J) or 1.0
+        columns, rows = _equilibrate(p.J * (length / force), p.rows)
+        length = largest(p.size / columns) or length / float(np.median(columns))
+        self._steps, self._slacks = columns * length, length / rows
+        J = _scaled(p.J, self._steps, self._steps)
+        work = largest(p.q * self._steps) or largest(J) or 1.0
+        self._multipliers = work / self._slacks
+        self.problem = replace(
+            p,
+            J=J / work,
+            q=p.q * self._steps / work,
+            lower=p.lower / self._steps,
+            upper=p.upper / self._steps,
+            rows=_scaled(p.rows, rows, columns),
+            slack=p.slack / self._slacks,
+            size=p.size / self._steps,
+        )
+
+    def apply(self, s: Solution) -> Solution:
+        return Solution(s.step / self._steps, s.multipliers / self._multipliers, s.side, s.tight)
+
+    def undo(self, s: Solution) -> Solution:
+        return Solution(s.step * self._steps, s.multipliers * self._multipliers, s.side, s.tight)
+
+
+def largest(values: Matrix) -> float:
+    """The largest magnitude in a vector or a matrix."""
+    entries = values if isinstance(values, np.ndarray) else values.data
+    return float(np.abs(entries).max()) if entries.size else 0.0
+
+
+def _equilibrate(J: Matrix, A: Matrix) -> tuple[Array, Array]:
+    """Ruiz's factors for the columns and rows of [[J, A'], [A, 0]], in the Euclidean norm."""
+    J, A = J * J, A * A
+    Jt, At = J.T, A.T
+    columns, rows = np.ones(J.shape[0]), _inverse(A @ np.ones(J.shape[0]))
+    for _ in range(EQUILIBRATION_PASSES):  # The factors are held squared.
+        lengths = columns * ((J @ columns + Jt @ columns) / 2 + At @ rows)
+        columns = np.clip(columns * np.sqrt(_inverse(lengths)), MAX_RESCALING**-2, MAX_RESCALING**2)
+        rows = _inverse(A @ columns)
+    return np.sqrt(columns), np.sqrt(rows)
+
+
+def _inverse(values: Array) -> Array:
+    return 1 / np.where(values > 0, values, 1.0)
+
+
+def _scaled(matrix: Matrix, left: Array, right: Array) -> Matrix:
+    if not sp.issparse(matrix):
+        return left[:, None] * matrix * right
+    entries = np.repeat(left, np.diff(matrix.indptr)) * matrix.data * right[matrix.indices]
+    return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

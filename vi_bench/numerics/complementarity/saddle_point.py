@@ -1,0 +1,118 @@
+"""LU factors of [[J + diag(top), A'], [A, -diag(bottom)]], dense or sparse, for a diagonal that changes."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.linalg import spilu, splu
+
+from vi_bench.core.arrays import Array
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.complementarity.problem import Matrix
+
+Solve = Callable[[Array], Array]
+
+# A dense system drops the rows whose diagonal is above this, which are stable pivots, if they are many.
+STABLE_PIVOT, MANY_ROWS = 1e-4, 30
+# A column with more entries than this times the root of the order is eliminated last, as in AMD.
+DENSE_COLUMN = 10
+# The pivots of the careful sparse factorisation are at least this share of their column.
+PIVOT_THRESHOLD = 0.01
+# SuperLU's default supernodes and panels are too wide for matrices as sparse as these.
+RELAX, PANEL_SIZE = 1, 4
+
+
+class DenseSystem:
+    careful = True  # LAPACK always pivots.
+
+    def __init__(self, J: Array, A: Array) -> None:
+        self._J, self._A = J, A
+
+    def factor(self, top: Array, bottom: Array) -> Solve:
+        n, dropped = top.size, bottom > STABLE_PIVOT
+        if np.count_nonzero(dropped) < MANY_ROWS:
+            return _dense_factor(self._J, self._A, top, bottom)
+        A, weights = self._A[dropped], 1 / bottom[dropped]
+        kept = np.concatenate([np.ones(n, dtype=bool), ~dropped])
+        reduced = _dense_factor(self._J + (A.T * weights) @ A, self._A[~dropped], top, bottom[~dropped])
+
+        def solve(right: Array) -> Array:
+            head, tail, unknowns = right[kept], right[~kept], np.empty(right.size)
+            head[:n] += (weights * tail) @ A
+            unknowns[kept] = reduced(head)
+            unknowns[~kept] = weights * (A @ unknowns[:n] - tail)
+            return unknowns
+
+        return solve
+
+
+def _dense_factor(J: Array, A: Array, top: Array, bottom: Array) -> Solve:
+    n, order = top.size, top.size + bottom.size
+    matrix = np.zeros((order, order))
+    matrix[:n, :n], matrix[n:, :n], matrix[:n, n:] = J, A, A.T
+    matrix.ravel()[:: order + 1] += np.concatenate([top, -bottom])
+    factors, pivots, singular = lapack.dgetrf(matrix.T, overwrite_a=1)
+    if singular:
+        raise Breakdown("a linear system is singular")
+    return lambda right: lapack.dgetrs(factors, pivots, right, trans=1)[0]
+
+
+class SparseSystem:
+    """Pivots on the diagonal in one minimum-degree order, which a regularised monotone system allows.
+
+    A caller that finds the solutions inaccurate sets `careful`, and pays for pivoting with more fill.
+    """
+
+    def __init__(self, J: Matrix, A: Matrix) -> None:
+        self.careful = False
+        J, A = J.tocoo(), A.tocoo()
+        n, order = J.shape[0], J.shape[0] + A.shape[0]
+        every = np.arange(order)
+        i = np.concatenate([J.row, A.row + n, A.col, every])
+        j = np.concatenate([J.col, A.col, A.row + n, every])
+        self._place = _minimum_degree(i, j, order)
+        self._order = np.argsort(self._place)
+        entries = np.concatenate([J.data, A.data, A.data, np.zeros(order)])
+        self._matrix = sp.csc_array((entries, (self._place[i], self._place[j])), shape=(order, order))
+        columns = np.repeat(every, np.diff(self._matrix.indptr))
+        self._diagonal = np.flatnonzero(self._matrix.indices == columns)[self._place]
+        self._own_diagonal = self._matrix.data[self._diagonal]
+
+    def factor(self, top: Array, bottom: Array) -> Solve:
+        self._matrix.data[self._diagonal] = self._own_diagonal + np.concatenate([top, -bottom])
+        try:
+            factors = splu(
+                self._matrix,
+                permc_spec="COLAMD" if self.careful else "NATURAL",
+                diag_pivot_thresh=PIVOT_THRESHOLD if self.careful else 0.0,
+                relax=RELAX,
+                panel_size=PANEL_SIZE,
+                options={"SymmetricMode": not self.careful},
+            )
+        except RuntimeError as error:
+            raise Breakdown("a linear system is singular") from error
+        return lambda right: factors.solve(right[self._order])[self._place]
+
+
+def _minimum_degree(i: np.ndarray, j: np.ndarray, order: int) -> np.ndarray:
+    """Each unknown's place in the elimination, for a matrix with entries at (i, j) and a full diagonal."""
+    degrees = np.maximum(np.bincount(i, minlength=order), np.bincount(j, minlength=order))
+    dense = degrees > DENSE_COLUMN * np.sqrt(order)  # They would make the ordering take quadratic time.
+    kept = (i == j) | ~(dense[i] | dense[j])
+    i, j = i[kept], j[kept]
+    pattern = sp.csc_array((1.0 * (i == j), (i, j)), shape=(order, order))
+    # SciPy gives SuperLU's ordering only with a factorisation. This one drops all but the diagonal.
+    place = spilu(
+        pattern,
+        drop_tol=1.0,
+        permc_spec="MMD_AT_PLUS_A",
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    ).perm_c
+    return np.argsort(np.argsort(place + order * dense)).astype(np.int32)
+
+
+def saddle_point_system(J: Matrix, A: Matrix) -> DenseSystem | SparseSystem:
+    return SparseSystem(J, A) if sp.issparse(J) else DenseSystem(J, A)

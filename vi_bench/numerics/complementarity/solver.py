@@ -1,0 +1,112 @@
+"""Affine variational inequalities over bounds and rows: pivoting from a guess, or else the central path."""
+
+import numpy as np
+
+from vi_bench.core.arrays import EPS, Array
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.complementarity.interior_point import central_path
+from vi_bench.numerics.complementarity.problem import AffineProblem, Matrix, Scaling, Solution, largest
+from vi_bench.numerics.complementarity.saddle_point import saddle_point_system
+
+# Factorisations that pivoting may spend on a dense guess, a sparse guess and a point of the central path.
+DENSE_PIVOTS, SPARSE_PIVOTS, POLISH_PIVOTS = 25, 6, 4
+MAX_SETBACKS = 3  # Pivots in a row that leave no fewer constraints wrong, after which it is taken to cycle.
+ROUGH_SHARE = 1 / 30  # The share of the bounds that a rough solution may have wrong.
+# Polishing is first tried at this error, and again each time that the error falls by the second factor.
+POLISH_FROM, POLISH_EVERY = 1e-7, 1e-3
+# The central path is left at the first error. A point that cannot be polished will do below the second.
+CONVERGED, ACCEPTABLE = 1e-14, 1e-7
+# The proximal term that keeps an active set's equations regular, for dense and sparse factors.
+DENSE_PROXIMAL, SPARSE_PROXIMAL = 1e-13, 1e-9
+MAX_REFINEMENTS = 12
+# Relative errors: of a sum that has only been rounded, and the most that a solution's equations may keep.
+ROUNDING, SOLVED = 16 * EPS, 1e-13
+
+
+def solve_complementarity(
+    problem: AffineProblem, guess: Solution | None, length: float, exact: bool = True
+) -> Solution:
+    """A solution, near the guess if there are several. `length` is the typical size of a variable.
+
+    Unless `exact`, an active set that is nearly right will do, and the step may break a few bounds.
+    """
+    scaling = Scaling(problem, length)
+    scaled = scaling.problem
+    if guess is not None or not (problem.sparse and problem.has_inequalities):
+        start = scaling.apply(guess or problem.first_guess())
+        if found := _pivot(scaled, start, SPARSE_PIVOTS if problem.sparse else DENSE_PIVOTS, exact):
+            return scaling.undo(found)
+    point, error, polish_at, polished = None, np.inf, POLISH_FROM, False
+    for point, error in central_path(scaled):
+        if polished := error < polish_at:
+            if found := _pivot(scaled, point, POLISH_PIVOTS):
+                return scaling.undo(found)
+            polish_at = POLISH_EVERY * error
+        if error < CONVERGED:
+            break
+    if point and not polished and (found := _pivot(scaled, point, POLISH_PIVOTS)):
+        return scaling.undo(found)
+    if point is None or error > ACCEPTABLE:
+        raise Breakdown("an affine subproblem could not be solved")
+    return scaling.undo(point)
+
+
+def _pivot(p: AffineProblem, guess: Solution, attempts: int, exact: bool = True) -> Solution | None:
+    """Block pivoting: exact, and one factorisation when the guess is right, but it may cycle."""
+    side, tight = np.where(p.lower == p.upper, -1, guess.side), guess.tight
+    fewest, setbacks = np.inf, 0
+    for _ in range(attempts):
+        step = np.where(side < 0, p.lower, np.where(side > 0, p.upper, guess.step))
+        multipliers = np.where(tight, guess.multipliers, 0.0)
+        try:
+            solved = _solve_active_set(p, step, multipliers, side == 0, tight)
+        except Breakdown:
+            return None
+        force, length = SOLVED * max(1.0, largest(multipliers)), ROUNDING * (largest(step) + largest(p.size))
+        pulled = (side * p.pressure(step, multipliers) > force) & (p.lower < p.upper)
+        below, above = step < p.lower - length, step > p.upper + length
+        wrong_rows = np.where(tight, multipliers < -force, p.rows @ step - p.slack > length)
+        wrong_rows[: p.equalities] = False
+        count = np.count_nonzero(pulled | below | above) + np.count_nonzero(wrong_rows)
+        side, tight = np.where(pulled, 0, side) - below + above, tight ^ wrong_rows
+        if solved and count <= (0 if exact else ROUGH_SHARE * step.size):
+            return Solution(step, multipliers, side, tight)
+        fewest, setbacks = (count, 0) if count < fewest else (fewest, setbacks + 1)
+        if setbacks > MAX_SETBACKS or not count:
+            return None
+    return None
+
+
+def _solve_active_set(
+    p: AffineProblem, step: Array, multipliers: Array, free: np.ndarray, tight: np.ndarray
+) -> bool:
+    """Move the free variables and the tight rows' multipliers, in place, and say if their equations hold.
+
+    Proximal steps find the solution nearest to the given values, where the equations have many.
+    """
+    variables, rows = np.flatnonzero(free), np.flatnonzero(tight)
+    k, solve, error = variables.size, None, np.inf
+    for _ in range(MAX_REFINEMENTS):
+        dual, primal = p.pressure(step, multipliers)[variables], (p.rows @ step - p.slack)[rows]
+        force, length = (
+            max(1.0, largest(multipliers), largest(p.J) * largest(step)),
+            largest(step) + largest(p.size),
+        )
+        before, error = error, max(largest(dual) / force, largest(primal) / (length or 1.0))
+        if error <= EPS or not error < before / 2:
+            break
+        if solve is None:
+            system = saddle_point_system(_block(p.J, variables, variables), _block(p.rows, rows, variables))
+            proximal = SPARSE_PROXIMAL if p.sparse else DENSE_PROXIMAL
+            solve = system.factor(np.full(k, proximal), np.full(rows.size, proximal))
+            error = np.inf
+        change = solve(np.concatenate([dual, primal]))
+        step[variables] -= change[:k]
+        multipliers[rows] -= change[k:]
+    return error <= SOLVED
+
+
+def _block(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix.take(rows, axis=0).take(columns, axis=1)
+    return matrix[rows][:, columns]
