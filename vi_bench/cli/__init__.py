@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import io
 import os
@@ -9,7 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -17,8 +18,10 @@ from vi_bench.core.errors import suggest
 
 __all__ = ["main"]
 
+FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 EXAMPLES = """examples:
   vi-bench run quickstart
@@ -29,13 +32,18 @@ EXAMPLES = """examples:
 keys:
   problem, algorithm, execution      a choice from 'vi-bench list'
   problem.KEY, algorithm.KEY, ...    a setting of that choice; 'vi-bench list NAME' shows them
-  seed, tol, rtol, max_evals, time_limit
+  algorithm.NAME.KEY                 a setting of one algorithm alone, or its label
+  seed, start, x0                    the instance and the starting point
+  tol, rtol, measure                 when a run is solved
+  max_evals, max_iters, time_limit   when it is given up
+  jacobian, project_start, project_iterates
+  tune.seed                          pick each algorithm's best setting on these seeds
   experiment                         the name that the runs are stored under
   store                              a folder, a SQLite file or an MLflow server"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 1 a run ended in an error or was not logged, 2 bad input, 130 interrupted."""
+    """Exit codes: 0 done, 1 a run ended in an error or was not stored, 2 bad input, 130 interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         # Importing MLflow makes many lasting objects, which the collector would scan again and again.
@@ -48,13 +56,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminate_as_interrupt():
             arguments = _parse(words)
             module, function = arguments.handler.split(".")
-            code = getattr(import_module(f"vi_bench.cli.{module}"), function)(arguments)
+            handler = getattr(import_module(f"vi_bench.cli.{module}"), function)
+            with _searching(getattr(arguments, "config_dir", [])):
+                code = handler(arguments)
             sys.stdout.flush()
             return code or 0
     except BrokenPipeError:  # as in `vi-bench list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+        return FAILED
     except (ValueError, OSError) as error:
+        if isinstance(error, OSError) and error.errno in DISK_FAILURES:
+            where = f": {error.filename}" if error.filename else ""
+            print(f"vi-bench: {error.strerror}{where}", file=sys.stderr)
+            return FAILED
         print(f"vi-bench: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
@@ -63,6 +77,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         print(f"\nInterrupted.{resume}", file=sys.stderr)
         return INTERRUPTED
+
+
+def _searching(folders: list[str]) -> AbstractContextManager[None]:
+    if not folders:
+        return nullcontext()
+    from vi_bench.runner.planning import catalog
+
+    return catalog.searching(folders)
 
 
 @contextmanager
@@ -106,13 +128,18 @@ def _parse(words: list[str]) -> argparse.Namespace:
     run.add_argument("--retry-failed", action="store_true", help="redo the runs that did not end as solved")
     run.add_argument("--no-report", action="store_true", help="do not end an experiment with its report")
 
-    report = command(
-        "report", "results.report", "write a report from the store", "EXPERIMENT", "default: the last one run"
-    )
-    report.add_argument("--out", type=Path, metavar="DIR", help="default: reports/ in the store's folder")
-    for group in ("problem", "algorithm"):
-        text = f"show only these {group}s"
-        report.add_argument(f"--{group}", action="append", default=[], metavar="A,B", help=text)
+    text = "write each solution's table, such as a network's links, to this CSV file or folder"
+    run.add_argument("--table", type=Path, metavar="PATH", help=text)
+    text = "print the config of each run, and stop"
+    run.add_argument("-c", "--cfg", choices=["job", "all", "hydra"], metavar="job", help=text)
+    run.add_argument("-cn", "--config-name", metavar="NAME", help="the same as naming an experiment")
+    run.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)  # --cfg always resolves
+    run.add_argument("-i", "--info", nargs="?", const="all", help=argparse.SUPPRESS)
+
+    text = "one or more; default: the last one run"
+    report = command("report", "results.report", "write a report from the store", "EXPERIMENT", text)
+    if words[:1] == ["report"]:
+        import_module("vi_bench.cli.results").report_options(report)
 
     ui = command("ui", "results.ui", "start the MLflow UI on the store", "store=LOCATION", "same as --store")
     ui.add_argument("--port", type=int, default=5000, help="default: 5000")
@@ -121,10 +148,14 @@ def _parse(words: list[str]) -> argparse.Namespace:
             "--store", metavar="LOCATION", help="default: MLFLOW_TRACKING_URI, or else ./results"
         )
 
-    command("list", "browse.show", "list problems, algorithms and experiments", "NAME", "show its settings")
-    command(
-        "check", "browse.check", "search for proof that F is not monotone", "problem=NAME", "and settings"
-    )
+    text = "list problems, algorithms and experiments"
+    listing = command("list", "browse.show", text, "NAME", "show its settings")
+    text = "search for proof that F is not monotone"
+    check = command("check", "browse.check", text, "problem=NAME", "and settings")
+    for sub in (run, listing, check):
+        names, text = ("-cd", "--config-dir"), "a folder of configs, laid out like ./conf"
+        sub.add_argument(*names, action="append", default=[], metavar="DIR", help=text)
+        sub.add_argument("-cp", "--config-path", action="append", dest="config_dir", help=argparse.SUPPRESS)
 
     if not words:
         parser.print_help()

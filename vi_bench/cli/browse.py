@@ -69,7 +69,7 @@ def check(arguments: argparse.Namespace) -> None:
 
     name, overrides = operands.split(arguments)
     overrides += [f"problem={name}"] if name else []
-    keys = [word.partition("=")[0].lstrip("+") for word in overrides]
+    keys = [word.partition("=")[0].lstrip("+~") for word in overrides]
     for key in keys:
         if key.partition(".")[0] not in ("problem", "seed"):
             hint = suggest(key, ["problem", "seed"])

@@ -8,10 +8,12 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from vi_bench.core.errors import suggest
+from vi_bench.runner.modules import forget
 
 PACKAGE = Path(__file__).resolve().parent.parent
 _LIBRARIES: tuple[str | Path, ...] = (
@@ -20,6 +22,7 @@ _LIBRARIES: tuple[str | Path, ...] = (
     site.getusersitepackages(),
     PACKAGE,
 )
+_importing: ContextVar[str | None] = ContextVar("importing", default=None)
 
 
 def is_installed(path: str | Path) -> bool:
@@ -49,10 +52,12 @@ def own_modules(folder: Path) -> Iterator[None]:
     finally:
         sys.path.remove(str(folder))
         sys.dont_write_bytecode = wrote_bytecode
-        for name in set(sys.modules) - known:
-            file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
-            if file.endswith(".py") and not is_installed(file):
-                del sys.modules[name]
+        forget(set(sys.modules) - known, folder)
+
+
+def importing() -> str | None:
+    """The module that `load` is importing at this moment, if any."""
+    return _importing.get()
 
 
 def load(target: str) -> Callable[..., Any]:
@@ -60,6 +65,7 @@ def load(target: str) -> Callable[..., Any]:
     name, _, attribute = target.replace(":", ".").rpartition(".")
     if not name or not all(part.isidentifier() for part in (*name.split("."), attribute)):
         raise ValueError(f"_target_ must have the form module.function, not {target!r}.")
+    token = _importing.set(name)
     try:
         module = importlib.import_module(name)
     except (Exception, SystemExit) as error:
@@ -70,6 +76,8 @@ def load(target: str) -> Callable[..., Any]:
                 f"folder.{suggest(name, nearby)}"
             ) from None
         raise ValueError(f"Importing {name} failed: {explain(error)}") from error
+    finally:
+        _importing.reset(token)
     function = getattr(module, attribute, None)
     if not callable(function):
         functions = [key for key, value in vars(module).items() if inspect.isfunction(value)]

@@ -1,29 +1,26 @@
-"""The table that closes a sweep."""
+"""The tables that close a sweep and its tuning."""
 
 import math
+import re
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from vi_bench.runner.cell import Cell
+from vi_bench.runner.cell import LATER_KEYS, Cell, describe
 from vi_bench.solving.result import Status
 from vi_bench.tracking.record import Row
 
 MAX_LINES = 40
 MAX_MESSAGES = 10
+NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]?\d+)?")
 
-# From the finest grouping to the coarsest. The table uses the first that fits.
-GROUPINGS: tuple[Callable[[Cell], tuple[str, str]], ...] = (
-    lambda cell: (cell.problem.label, cell.algorithm.label),
-    lambda cell: (cell.problem.name, cell.algorithm.label),
-    lambda cell: ("all", cell.algorithm.label),
-    lambda cell: ("all", cell.algorithm.name),
-)
+# The run's keys that change how an algorithm works. The others, like the seed, change what it is given.
+ALGORITHM_KEYS = ("jacobian", "project_start", "project_iterates")
 
 
 def closing_table(cells: list[Cell], done: dict[str, Row]) -> str:
-    """Counts of each status, the median cost, and the causes of errors."""
-    for grouping in GROUPINGS:
+    """Counts of each status, the median cost, the causes of errors, and what casts doubt on a result."""
+    for grouping in _groupings(cells):
         groups = defaultdict(list)
         for cell in cells:
             groups[grouping(cell)].append(done[cell.key])
@@ -31,13 +28,63 @@ def closing_table(cells: list[Cell], done: dict[str, Row]) -> str:
             break
     totals = Counter(done[cell.key].tags["status"] for cell in cells)
     statuses = [str(status) for status in Status if totals[status] or status == "solved"]
-    lines = [["problem", "algorithm", *statuses, "median evals", "median error"]]
+    medians = {"median evals": ("n_evals_to_tol", ",.0f")}
+    if any(done[cell.key].metrics.get("jacobians") for cell in cells):
+        medians["median Jacobians"] = ("jacobians", ",.0f")
+    medians["median error"] = ("error", ".1e")
+    lines = [["problem", "algorithm", *statuses, *medians]]
     for names, rows in groups.items():
         counts = Counter(row.tags["status"] for row in rows)
-        medians = [_median(rows, "n_evals_to_tol", ",.0f"), _median(rows, "error", ".1e")]
-        lines.append([*names, *(str(counts[status]) for status in statuses), *medians])
+        figures = [_median(rows, metric, style) for metric, style in medians.values()]
+        lines.append([*names, *(str(counts[status]) for status in statuses), *figures])
     counted = ", ".join(f"{totals[status]:,} {status}" for status in statuses)
-    return "\n".join([*aligned(lines, left=2), "", f"In all: {counted}.", *_causes(cells, done)])
+    notes = [*_causes(cells, done), *_warnings(cells, done), *_outside(cells, done)]
+    return "\n".join([*aligned(lines, left=2), "", f"In all: {counted}.", *notes])
+
+
+def tuning_table(cells: list[Cell], trials: list[Cell], done: dict[str, Row]) -> str:
+    """What tuning picked for these cells, and what it spent in the `trials`."""
+    # The cells of one search share its record.
+    searches = list({id(cell.tuning): cell for cell in cells if cell.tuning}.values())
+    lines = [["problem", "algorithm", "picked", "settings", "runs", "evals spent"]]
+    for cell in searches[:MAX_LINES]:
+        effort = cell.tuning
+        picked = " ".join(describe(effort["picked"])) + (" *" if effort["at_edge"] else "")
+        spent = (f"{effort[key]:,}" for key in ("settings", "runs", "n_evals"))
+        lines.append([cell.problem.label, cell.label, picked, *spent])
+    notes = [f"The report lists {len(searches) - MAX_LINES:,} more."] if len(searches) > MAX_LINES else []
+    if any(cell.tuning["at_edge"] for cell in searches):
+        notes.append("* The pick is at an end of its grid, so a wider grid may hold a better one.")
+    if same := sorted({cell.problem.name for cell in searches if cell.tuning["same_instance"]}):
+        notes.append(f"The seed does not change {', '.join(same)}, so tuning used other starting points.")
+    errors = [cell for cell in trials if done[cell.key].tags["status"] == "error"]
+    return "\n".join([*aligned(lines, left=3), *notes, *_causes(errors, done)])
+
+
+def _groupings(cells: list[Cell]) -> tuple[Callable[[Cell], tuple[str, str]], ...]:
+    """From the finest grouping to the coarsest. The table uses the first that fits."""
+    settings = defaultdict(set)
+    for cell in cells:
+        settings[cell.label, cell.problem.key].add(cell.algorithm.key)
+    swept = {label for (label, _), keys in settings.items() if len(keys) > 1}
+
+    def case(cell: Cell) -> str:
+        keys = [key for key in cell.varied if key not in (*ALGORITHM_KEYS, "start", "x0")]
+        return " ".join([cell.problem.label, *describe({key: cell.limits[key] for key in keys})])
+
+    def variant(cell: Cell) -> str:
+        name = cell.label or cell.algorithm.label
+        if cell.label and cell.label in swept:
+            name += cell.algorithm.label.removeprefix(cell.algorithm.name)
+        changed = [key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]]
+        return " ".join([name, *describe({key: cell.limits[key] for key in changed})])
+
+    return (
+        lambda cell: (case(cell), variant(cell)),
+        lambda cell: (cell.problem.name, variant(cell)),
+        lambda cell: ("all", variant(cell)),
+        lambda cell: ("all", cell.algorithm.name),
+    )
 
 
 def _median(rows: list[Row], metric: str, style: str) -> str:
@@ -55,13 +102,44 @@ def _causes(cells: list[Cell], done: dict[str, Row]) -> list[str]:
         tags = done[cell.key].tags
         if tags["status"] == "error" or len(failed) <= MAX_MESSAGES:
             causes[tags["status"], tags.get("message", "")].append(cell)
+    return _messages(causes, "causes")
+
+
+def _warnings(cells: list[Cell], done: dict[str, Row]) -> list[str]:
+    """Each kind of warning once. Those that differ only in their figures are of one kind."""
+    firsts: dict[str, str] = {}
+    warned = defaultdict(list)
+    for cell in cells:
+        for warning in done[cell.key].warnings:
+            warned["warning", firsts.setdefault(NUMBER.sub("", warning), warning)].append(cell)
+    return _messages(warned, "warnings")
+
+
+def _messages(found: Mapping[tuple[str, str], list[Cell]], plural: str) -> list[str]:
     lines = []
-    for (status, message), alike in list(causes.items())[:MAX_MESSAGES]:
+    for (kind, message), alike in list(found.items())[:MAX_MESSAGES]:
         more = f" and {len(alike) - 1:,} more" if len(alike) > 1 else ""
-        lines += ["", f"{status} in {alike[0].name}{more}:", f"  {message}"]
-    if len(causes) > MAX_MESSAGES:
-        lines += ["", f"The report lists {len(causes) - MAX_MESSAGES:,} other causes."]
+        lines += ["", f"{kind} in {alike[0].name}{more}:", f"  {message}"]
+    if len(found) > MAX_MESSAGES:
+        lines += ["", f"The report lists {len(found) - MAX_MESSAGES:,} other {plural}."]
     return lines
+
+
+def _outside(cells: list[Cell], done: dict[str, Row]) -> list[str]:
+    counts: dict[tuple[bool, str], Counter[str]] = defaultdict(Counter)
+    for cell in cells:
+        metrics = done[cell.key].metrics
+        if outside := int(metrics.get("n_outside", 0)):
+            name = cell.label or cell.algorithm.name
+            counts[cell.limits["project_iterates"], name].update(runs=1, iterates=outside)
+    lines = []
+    for (is_projected, name), count in counts.items():
+        runs = "1 run" if count["runs"] == 1 else f"{count['runs']:,} runs"
+        fate = "Their projections were measured." if is_projected else "They were not measured."
+        lines.append(f"In {runs} of {name}, {count['iterates']:,} of the iterates lay outside X. {fate}")
+    if not all(is_projected for is_projected, _ in counts):
+        lines.append("Add project_iterates=true to have their projections measured.")
+    return ["", *lines] if lines else []
 
 
 def aligned(lines: list[list[str]], left: int) -> list[str]:

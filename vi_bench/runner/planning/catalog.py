@@ -54,6 +54,11 @@ def find_config(group: str, name: str) -> Path:
     return known[name]
 
 
+def built_in_target(group: str, name: str) -> str | None:
+    path = _in_folder(SHIPPED / "conf" / group).get(name)
+    return read_yaml(path).get("_target_") if path else None
+
+
 def find_experiment(name: str, beside: Path | None = None) -> Path:
     """An experiment by its path or by its name. A file that builds on it is searched `beside` first."""
     path = Path(name).expanduser()
