@@ -17,6 +17,7 @@ from vi_bench.runner import plugins
 from vi_bench.runner.cell import Pickled
 from vi_bench.runner.planning import catalog, nested
 from vi_bench.runner.planning.axes import Axis, Block, Entry, listed_values, refuse_hydra_key
+from vi_bench.runner.planning.keys import KNOWN_KEYS
 from vi_bench.runner.planning.pickling import name_of, pickled
 from vi_bench.runner.planning.sweep import plan
 
@@ -66,12 +67,17 @@ def _block(keys: Mapping[str, Any]) -> Block:
 
 
 def _axis(key: str, value: Any) -> Axis:
+    if isinstance(value, np.ndarray) and value.ndim == 1 and key.startswith("problem."):
+        raise ValueError(f"{key} is an array. Write list(array) for an axis, or [array] for one value.")
     if isinstance(value, np.ndarray) and (value.ndim <= 1 or key == "x0"):
         value = value.tolist()
-    items = list(value) if isinstance(value, range | tuple | Iterator) else value
-    if key == "x0" and isinstance(items, list):
-        items = [item.tolist() if isinstance(item, np.ndarray) else item for item in items]
-    return Axis(key, listed_values(key, _plain(items)))
+    if isinstance(value, range | Iterator) or (isinstance(value, tuple) and key in KNOWN_KEYS):
+        value = list(value)
+    if key == "x0" and np.isscalar(value):
+        return Axis(key, [_plain(value)])
+    if key == "x0" and isinstance(value, list):
+        value = [item.tolist() if isinstance(item, np.ndarray) else item for item in value]
+    return Axis(key, listed_values(key, _plain(value if isinstance(value, list) else [value])))
 
 
 def _plain(value: Any) -> Any:

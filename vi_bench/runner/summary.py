@@ -76,7 +76,9 @@ def _groupings(cells: list[Cell]) -> tuple[Callable[[Cell], tuple[str, str]], ..
         name = cell.label or cell.algorithm.label
         if cell.label and cell.label in swept:
             name += cell.algorithm.label.removeprefix(cell.algorithm.name)
-        changed = [key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]]
+        changed = [
+            key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]
+        ]
         return " ".join([name, *describe({key: cell.limits[key] for key in changed})])
 
     return (

@@ -79,6 +79,8 @@ class Choice:
             for key, value in values.items()
             if key in self.keys and not (value is REMOVED or interpolates(value) or nested.is_built(value))
         }
+        partials = [key for key in self.keys if nested.is_partial(values.get(key))]
+        check_options(self.function, dict.fromkeys(partials, _AnyFunction()), self.owner)
         return values | check_options(self.function, known, self.owner)
 
     def nest(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -157,6 +159,13 @@ class Choice:
             for each in every[supplied:]
             if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
         }
+
+
+class _AnyFunction:
+    """Stands in for a function that a worker will build, when a setting's type is checked."""
+
+    def __repr__(self) -> str:
+        return "a function"
 
 
 def _with_item(mapping: Any, path: list[str], value: Any) -> dict[str, Any]:

@@ -25,6 +25,10 @@ def is_built(value: Any) -> bool:
     return isinstance(value, Pickled) or (isinstance(value, dict) and "_target_" in value)
 
 
+def is_partial(value: Any) -> bool:
+    return isinstance(value, dict) and "_target_" in value and bool(value.get("_partial_"))
+
+
 def check_targets(value: Any) -> None:
     """Each nested target must exist and take its keys. None is called, since that may be costly."""
     for config in (part for part in parts(value) if isinstance(part, dict) and "_target_" in part):
