@@ -1,5 +1,7 @@
 """Solve variational inequalities, and compare algorithms for them."""
 
+from typing import TYPE_CHECKING, Any
+
 from vi_bench.problems import Problem, read_tntp
 from vi_bench.problems.operators import Affine
 from vi_bench.sets import (
@@ -15,10 +17,14 @@ from vi_bench.sets import (
     Reals,
     Simplex,
 )
+from vi_bench.sets.cones import L1Ball, SecondOrderCone
 from vi_bench.sets.proximal import Proximal
 from vi_bench.solving.result import Result, Status
 from vi_bench.solving.solve import solve
 from vi_bench.solving.trace import Trace
+
+if TYPE_CHECKING:
+    from vi_bench.cli.api import sweep as sweep
 
 __all__ = [
     "Affine",
@@ -27,6 +33,7 @@ __all__ = [
     "ConvexSet",
     "Ellipsoid",
     "FeasibleSet",
+    "L1Ball",
     "OracleSet",
     "Orthant",
     "Polyhedron",
@@ -35,9 +42,19 @@ __all__ = [
     "Proximal",
     "Reals",
     "Result",
+    "SecondOrderCone",
     "Simplex",
     "Status",
     "Trace",
     "read_tntp",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`sweep` loads Hydra and pandas, so it waits until it is asked for."""
+    if name == "sweep":
+        from vi_bench.cli.api import sweep
+
+        return sweep
+    raise AttributeError(f"module 'vi_bench' has no attribute '{name}'")
