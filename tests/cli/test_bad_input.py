@@ -1,3 +1,5 @@
+import errno
+
 import pytest
 from harness_helpers import TOY
 
@@ -24,6 +26,17 @@ def refused(workspace, *words):
         ("run problem= shifted", "no spaces"),
         ("run problem=gated algorithm=halving", "needs problem.gate=..."),
         ("run problem=strongly_monotone algorithm=zeng2 algorithm.eta=1.5", "eta must be"),
+        ("run problem=affine problem.M=toys.pyc problem.q=0", "no file toys.pyc. Did you mean 'toys.py'?"),
+        ("run problem=tntp problem.net=net problem.trips=trips --dry-run", "there is no file net"),
+        ("run problem=gated problem.gate=costs.csv --dry-run", "there is no file costs.csv"),
+        ("run algorithm=halving,tseng label=Mine", "write algorithm.tseng.label"),
+        ("run --config-dir nowhere", "no config folder nowhere"),
+        ("run --cfg hydra", "--cfg job"),
+        ("run -m hydra/launcher=joblib", "execution.workers=N on this machine"),
+        ("run +hydra.launcher.n_jobs=2", "execution.workers"),
+        ("run hydra/sweeper=optuna", "tune.seed"),
+        ("run hydra.run.dir=out", "store=DIR"),
+        ("run hydra.verbose=true", "no hydra.verbose"),
         ("rnu", "Did you mean 'run'?"),
         ("list shifed", "Did you mean 'shifted'?"),
         ("check", "problem=NAME"),
@@ -56,6 +69,22 @@ def test_bad_commands(workspace, words, message):
         ("seed=range(1,5,0)", "step"),
         ("seed=shuffle(range(1000000000000))", "limit is 100,000"),
         ("seed=range(1000) problem.n=range(1,102)", "101,000 runs"),
+        ("max_iters=0", "max_iters must be"),
+        ("measure=gaps", "Did you mean 'gap'?"),
+        ("x0=[1,nan]", "x0 must be a list of finite numbers"),
+        ("~toll", "Did you mean 'tol'?"),
+        ("halving.step=1", "Did you mean 'algorithm.halving.step'?"),
+        ("algorithm.halving.stpe=1", "No setting 'stpe' in algorithm halving. Did you mean 'step'?"),
+        ("algorithm.tseng.step=1", "Add it to algorithm="),
+        ("algorithm.step.power=1", "step is 0.5, so there is no step.power"),
+        ("algorithm.step={_target_:toys.gated}", "add '_partial_: true'"),
+        ("algorithm.step={_target_:toys.shifted,shfit:1}", "Did you mean 'shift'?"),
+        ("algorithm.step={_target_:toys.gated,_partial_:true}", "step must be a number, not a function"),
+        ("label=a,b", "takes one name"),
+        ("tune.seed=5", "needs a grid"),
+        ("tune.seed=0,5 algorithm.step=1,2", "Seed 0 is in both"),
+        ("seed=${oc.env:UNSET_SEED}", "UNSET_SEED"),
+        ("--table a.csv seed=0,1", "needs a folder"),
         ("execution.workers=0", "workers must be"),
         ("execution.workers=1,2", "one value"),
         ("execution.address=tcp://127.0.0.1:1", "Add execution=dask"),
@@ -79,6 +108,10 @@ def test_bad_overrides(workspace, words, message):
         ("seed: [1, 2\n", "from line 2"),
         ("problem:\n\tn: 2\n", "line 3: YAML takes spaces"),
         ("question: Which: this or that?\n", "line 2: check the indentation"),
+        ("defaults: [study]\n", "line 2: 'study' builds on itself"),
+        ("defaults:\n- override hydra/launcher: joblib\n", "line 3: vi-bench launches its own runs"),
+        ("hydra:\n  sweeper:\n    params: {seed: '1,2'}\n", "line 3: vi-bench launches its own runs"),
+        ("problem: [{n: 2}]\n", "line 2: write an item of problem as NAME"),
         ("blocks: 3\n", "line 2: blocks must be a list"),
         ("blocks:\n- problem: shifted\n- problem: careless\n  problem.n: 2\n", "line 5: No setting 'n'"),
         ("seed: !!python/name:os.getpid\n", "line 2"),
@@ -110,6 +143,24 @@ def test_bad_configs(workspace, text, message):
     found = refused(workspace, "run", "problem=mine", "algorithm=halving")
     assert "conf/problem/mine.yaml" in found
     assert message in found
+
+
+def test_a_dry_run_finds_a_missing_file_that_the_source_reads(workspace):
+    source = "import numpy as np\ndef f(log='log.csv'):\n    np.save('a.npy', 1), np.load('a.npy')\n"
+    workspace.write("data.py", source + "    np.loadtxt('costs.csv')\n")
+    workspace.write("conf/problem/data.yaml", "_target_: data.f\nlog: out.csv\n")
+    words = ("run", "problem=data", "--dry-run")
+    assert "data.py, line 4: there is no file costs.csv" in refused(workspace, *words)
+    workspace.write("costs.csv", "1")
+    assert workspace.cli(*words).code == 0
+
+
+def test_a_full_disk_is_not_bad_input(workspace, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "The disk is full.")
+
+    monkeypatch.setattr("vi_bench.runner.launch.prepare", full)
+    assert workspace.cli("run", *TOY) == (1, "vi-bench: The disk is full.\n")
 
 
 def test_a_name_that_hydra_cannot_take_is_refused(workspace):

@@ -175,7 +175,12 @@ def _with_item(mapping: Any, path: list[str], value: Any) -> dict[str, Any]:
 
 
 def _wants_text(parameter: inspect.Parameter) -> bool:
-    return isinstance(parameter.default, str) or parameter.annotation in (str, str | None, "str", "str | None")
+    return isinstance(parameter.default, str) or parameter.annotation in (
+        str,
+        str | None,
+        "str",
+        "str | None",
+    )
 
 
 def _plain(value: Any) -> bool:
