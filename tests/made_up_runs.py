@@ -10,6 +10,7 @@ import numpy as np
 
 from vi_bench.reporting import load
 from vi_bench.tracking import StoredRun
+from vi_bench.tracking.record import COUNTED, LATER_LIMITS, MEASURED
 
 _ids = itertools.count()
 
@@ -28,10 +29,14 @@ def run(
     tolerance=None,
     seconds_per_eval=0.001,
     message="",
+    extras=None,
+    counts=None,
+    measure="",
+    fields=None,
     **limits,
 ):
-    """`trace` holds pairs (evaluations, error); an empty one is a crash."""
-    limits = {"tol": 1e-6, "rtol": 0.0, "max_evals": 1000, "time_limit": None} | limits
+    """`trace` holds pairs (evaluations, error); an empty one is a crash. `fields` are StoredRun's."""
+    limits = {"tol": 1e-6, "rtol": 0.0, "max_evals": 1000, "time_limit": None} | LATER_LIMITS | limits
     tolerance = tolerance or limits["tol"]
     evals, errors = np.array(trace, dtype=float).reshape(-1, 2).T
     arrays = {
@@ -41,9 +46,10 @@ def run(
     }
     arrays |= {"error": errors, "gap": errors, "residual": errors, "distance": errors}
     arrays["milestone"] = errors < np.fmin.accumulate(np.append(np.inf, errors))[:-1]
+    arrays |= {f"extra_{name}": np.array(values, dtype=float) for name, values in (extras or {}).items()}
     content = io.BytesIO()
     np.savez(content, **arrays)
-    summary = dict.fromkeys(["n", "error", "tolerance", "n_evals", "n_iters", "time", "cuts"], math.nan)
+    summary = dict.fromkeys([*MEASURED, *COUNTED], math.nan) | {"measure": measure} | (counts or {})
     if len(evals):
         summary |= {"n": n, "error": np.nanmin(errors), "tolerance": tolerance, "n_evals": int(evals[-1])}
         summary |= {"n_iters": len(evals) - 1, "time": evals[-1] * seconds_per_eval, "cuts": 0}
@@ -62,6 +68,7 @@ def run(
         summary=summary,
         provenance={"command": "vi-bench run made_up", "hardware": "paper and pencil"},
         _read=lambda name: content.getvalue(),
+        **{"extras": {name: values[-1] for name, values in (extras or {}).items()}} | (fields or {}),
     )
 
 

@@ -82,9 +82,7 @@ def test_crossings_and_curves_agree_with_a_plain_scan_of_a_random_trace(seed):
         assert costs.first_crossings(frames, level).loc[0, "n_evals"] == expected
     budgets = np.arange(0, 2 * evals[-1], 7)
     expected = [min((error for spent, error in trace if spent <= budget), default=INF) for budget in budgets]
-    assert (
-        costs.best_errors(frames.records[frames.runs["run_id"][0]], "n_evals", budgets).tolist() == expected
-    )
+    assert costs.held(frames.records[frames.runs["run_id"][0]][:, [0, -1]], budgets).tolist() == expected
 
 
 def test_quartiles_take_failures_as_the_largest_values():

@@ -3,7 +3,7 @@ import pytest
 from made_up_runs import costing, frames_of, run, textbook
 from PIL import Image
 
-from vi_bench.reporting import figures
+from vi_bench.reporting import convergence, figures
 from vi_bench.reporting.canvas import save
 
 
@@ -32,33 +32,33 @@ def test_runs_that_ended_early_stay_in_the_median():
         run(seed=3, trace=[(1, 8.0), (50, 0.01), (1000, 1e-7)]),
         run(seed=4, trace=[(1, 8.0), (20, 0.1)], status="stalled"),
     )
-    (line,) = lines(figures.convergence(frames).axes[0])
+    (line,) = lines(convergence(frames).axes[0])
     assert [height_at(line, evals) for evals in (5, 15, 30, 100, 1001)] == [8, 8, 0.5, 0.1, 0.1]
 
 
 def test_a_median_ends_at_the_median_cost():
     frames = frames_of(*(costing(evals, seed=seed) for seed, evals in enumerate((17, 123, 900))))
-    (line,) = lines(figures.convergence(frames).axes[0])
+    (line,) = lines(convergence(frames).axes[0])
     assert line.get_xydata()[-1].tolist() == [123, 1e-7]
 
 
 def test_a_slower_and_more_exact_seed_adds_no_tail_to_the_median():
     ends = [(10, 1e-9), (26, 9e-7), (58, 1e-9)]
     frames = frames_of(*(run(seed=seed, trace=[(1, 1.0), end]) for seed, end in enumerate(ends)))
-    (line,) = lines(figures.convergence(frames).axes[0])
+    (line,) = lines(convergence(frames).axes[0])
     assert line.get_xydata()[-1].tolist() == [26, 9e-7]
 
 
 def test_many_variants_without_a_curve_are_shown_by_their_markers():
     crashed = ["extragradient", "forward_reflected"]
     frames = frames_of(*(run(name, trace=[]) for name in crashed))
-    (panel,) = figures.convergence(frames).axes
+    (panel,) = convergence(frames).axes
     assert [line.get_marker() for line in panel.lines] == [frames.style(name)["marker"] for name in crashed]
 
 
 def test_a_variant_without_a_curve_is_named():
     refused = run("b", "q", trace=[(0, 2.0)], status="unsupported")
-    figure = figures.convergence(frames_of(run("_a"), run("b", trace=[]), refused), "time")
+    figure = convergence(frames_of(run("_a"), run("b", trace=[]), refused), "time")
     assert [[text.get_text() for text in p.texts] for p in figure.axes] == [["failed, no curve: b"]] * 2
     assert legend(figure) == ["_a", "b"]
 
@@ -128,8 +128,8 @@ def test_scaling_against_a_setting_that_only_some_algorithms_have():
             lambda frames: figures.scaling(frames, "n"),
             "'n' is not a number that these runs vary. They vary: none",
         ),
-        (lambda frames: figures.convergence(frames, "evals"), "cost must be one of n_evals, time, iteration"),
-        (figures.convergence, "13 panels do not fit"),
+        (lambda frames: convergence(frames, "evals"), "cost must be one of n_evals, time, iteration"),
+        (convergence, "13 panels do not fit"),
         (lambda frames: figures.data_profile(frames, [1e-9]), "stopped before an error of 1e-09"),
     ],
 )
@@ -141,9 +141,7 @@ def test_a_figure_that_cannot_be_drawn_says_why(draw, message):
 @pytest.mark.parametrize(("cases", "millimetres"), [(1, 84), (3, 174)])
 def test_files_have_a_journals_width_embedded_fonts_and_nothing_cut_off(tmp_path, cases, millimetres):
     names = [r"$\bad{$", "long_" * 12, *(f"algorithm_number_{k}" for k in range(15))]
-    figure = figures.convergence(
-        frames_of(*(run(a, f"{'wide ' * 12}{k}") for a in names for k in range(cases)))
-    )
+    figure = convergence(frames_of(*(run(a, f"{'wide ' * 12}{k}") for a in names for k in range(cases))))
     pdf, png = save(figure, tmp_path / "new" / "eta=0.5")
     assert pdf.name == "eta=0.5.pdf"
     content = pdf.read_bytes()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vi_bench.reporting import formats
+from vi_bench.reporting import formats, to_latex
 
 NAMES = [
     "<b>&amp;",
@@ -49,7 +49,7 @@ def test_markdown_keeps_text_as_text():
 
 
 def test_latex_sets_numbers_as_mathematics_and_leaves_names_that_look_like_them():
-    text = formats.to_latex(pd.DataFrame({"name": ["1e-07", "-2"], "error": [2.5e-7, -2.0]}))
+    text = to_latex(pd.DataFrame({"name": ["1e-07", "-2"], "error": [2.5e-7, -2.0]}))
     assert r"1e{-}07 & $2.5{\cdot}10^{-7}$ \\" in text
     assert r"{-}2 & $-$2 \\" in text
 
@@ -59,9 +59,7 @@ def test_latex_compiles_fits_the_page_and_prints_the_names(tmp_path):
     long = pd.concat([TABLE] * 8).assign(
         reason="F raised an error, and this is why. " * 8 + "/a/long_path" * 20
     )
-    body = "\n".join(
-        r"\noindent" + formats.to_latex(table) for table in (TABLE, long, long[:20], TABLE.iloc[:0])
-    )
+    body = "\n".join(r"\noindent" + to_latex(table) for table in (TABLE, long, long[:20], TABLE.iloc[:0]))
     preamble = r"\documentclass{article}\usepackage{array,booktabs,longtable}\setlength{\textwidth}{174mm}"
     (tmp_path / "t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}", encoding="ascii")
     done = subprocess.run(

@@ -83,10 +83,14 @@ def test_caps_are_announced_and_leave_no_problem_out():
 
 
 def test_the_page_says_where_a_baseline_wins_and_when_times_cannot_be_compared(tmp_path, monkeypatch):
-    monkeypatch.setattr(gallery, "sections", lambda frames: [])
-    ours, theirs = costing(10, "accpm", seconds_per_eval=1), costing(500, "tseng")
-    theirs.provenance.update(hardware="abacus", commit="older")
+    monkeypatch.setattr(gallery, "sections", lambda frames, plots: [])
+    doubted = {"counts": {"jacobians": 3}, "fields": {"warnings": ("F is <tiny>.",)}}
+    ours, theirs = costing(10, "accpm", seconds_per_eval=1), costing(500, "tseng", **doubted)
+    theirs.provenance.update(hardware="abacus")
     text = Page(write_report(MadeUpStore([ours, theirs]), "made_up", tmp_path)).text
     assert "By evaluations, a baseline wins 0 of 1 case" in text
     assert "By time, a baseline wins 1 of 1 case" in text
-    assert "different hardware" in text and "different commits" in text
+    assert "different hardware" in text
+    assert "The Jacobian was called by tseng" in text
+    assert "solved (warning)" in text and "F is <tiny>." in text
+    assert r"F is \textless{}tiny" in (tmp_path / "section.tex").read_text()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from made_up_runs import costing, frames_of, run, textbook
 
-from vi_bench.reporting import tables
+from vi_bench.reporting import comparison, formats, tables, to_csv, to_latex, to_markdown, tuning
 from vi_bench.reporting.tables import NO_LEADER
 
 INF = np.inf
@@ -68,7 +68,7 @@ def test_head_to_head_says_where_a_baseline_wins():
     runs = [
         costing(evals, name, case)
         for case, row in costs.items()
-        for name, evals in zip(("zeng2", "accpm", "tseng", "accpm_mine"), (*row, 2), strict=True)
+        for name, evals in zip(("zeng2", "accpm", "tseng"), row, strict=True)
     ]
     assert tables.head_to_head(frames_of(*runs, costing(5, "zeng2", "walkover"))).to_numpy().tolist() == [
         ["lost", "accpm", 40, "tseng", 30, "baseline"],
@@ -84,4 +84,78 @@ def test_every_failure_is_listed_with_its_reason():
     assert tables.failures(frames)[["variant", "status", "reason"]].to_numpy().tolist() == [
         ["b", "error", "F raised"],
         ["c", "max_evals", "no budget"],
+    ]
+
+
+def test_a_plug_in_takes_part_in_head_to_head():
+    runs = [
+        costing(9, "accpm_mine"),
+        costing(20, "tseng"),
+        costing(9, "accpm_mine", "q"),
+        costing(5, "accpm", "q"),
+    ]
+    table = tables.head_to_head(frames_of(*runs))
+    assert table[["plug-in", "plug-in evals", "baseline", "winner"]].to_numpy().tolist() == [
+        ["accpm_mine", 9, "tseng", "plug-in"],
+        ["accpm_mine", 9, "", "cutting plane"],
+    ]
+
+
+def test_a_charge_is_marked_and_never_stands_alone():
+    runs = [run("never", trace=[], seed=seed, time_limit=600) for seed in (0, 1)]
+    runs += [costing(evals, "once", seed=seed, time_limit=600) for seed, evals in enumerate((90, None))]
+    for table in (tables.summary(frames_of(*runs)), tables.by_case(frames_of(*runs))):
+        shown = dict(zip(table["variant"], formats.cells(table[["solved (%)", "SGM time (s)"]]), strict=True))
+        assert shown == {"never": ["0", "–"], "once": ["50", "7.74†"]}
+        assert "Not a measurement" in to_markdown(table) and "Not a measurement" in to_latex(table)
+        assert not any(text in to_csv(table) for text in ("600.", "599."))
+
+
+def test_the_standard_table_has_the_best_of_each_case_in_bold_and_no_cost_for_a_failure():
+    runs = [
+        run("a", trace=[(0, 1), (5, 0.1), (10, 1e-7)], seconds_per_eval=1, counts={"jacobians": 2}),
+        run("b", trace=[(0, 1), (40, 2e-7)], seconds_per_eval=0.1, fields={"metrics": {"psnr": 30.0}}),
+        run("b", seed=1),
+        run("c", trace=[(0, 1), (1, 0.5)], status="max_iters", counts={"n_outside": 1}),
+        costing(7, "a", "q"),
+    ]
+    table = comparison(frames_of(*runs))
+    assert to_markdown(table).splitlines() == [
+        "| case | variant | outcome | iterations | evals | time (s) | Jacobians | error | psnr |",
+        "| --- | --- | --- | --: | --: | --: | --: | --: | --: |",
+        "| p | a | solved | 2 | **10** | 10 | 2 | 1e-07 | – |",
+        "| p | b | solved | **1** | 40 | **4** | 0 | 2e-07 | 30 |",
+        "| p | c | max_iters (outside X) | – | – | – | – | 0.5 | – |",
+        "| q | a | solved | 1 | 7 | 0.007 | 0 | 1e-07 | – |",
+    ]
+    assert r" & b & solved & \textbf{1} & 40 & \textbf{4} & " in to_latex(table)
+
+
+def test_the_cost_to_a_short_move_solves_nothing():
+    trace = [(0, 1.0), (2, 0.9), (4, 0.8), (6, 0.7)]
+    crawls = run("crawls", trace=trace, extras={"move": [np.nan, 1, 1e-5, 1e-6]})
+    leaps = run("leaps", extras={"move": [np.nan, 1]})
+    frames = frames_of(crawls, leaps)
+    assert comparison(frames, 1e-4)[["outcome", "iterations", "evals", "error"]].to_numpy().tolist() == [
+        ["stopped", 2, 4, 0.8],
+        ["solved first", INF, INF, INF],
+    ]
+    assert comparison(frames)["outcome"].tolist() == ["max_evals", "solved"]
+    with pytest.raises(ValueError, match="move must be a positive number"):
+        comparison(frames, 0)
+
+
+def test_the_tuning_effort_is_stated_and_an_earlier_pick_is_left_out():
+    def tuned(step, chosen, start=0):
+        record = {"grid": {"step": [0.1, 0.2]}, "picked": {"step": step}, "at_edge": ["step"]}
+        record |= {"seeds": [100], "runs": 2, "n_evals": 77}
+        return run(
+            options={"step": step}, start=start, fields={"label": "a", "tuning": record, "chosen": chosen}
+        )
+
+    frames = frames_of(tuned(0.1, 1), tuned(0.2, 2), tuned(0.2, 2, start=1), run("b"), run("b", "q"))
+    assert frames.variants == ["a", "b"]
+    assert tuning(frames).to_numpy().tolist() == [
+        ["p", "a", "step: 0.1, 0.2", "step=0.2 (edge)", "100", 2, 77],
+        ["p", "b", "not tuned", "", "", 0, 0],
     ]

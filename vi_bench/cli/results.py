@@ -11,7 +11,6 @@ from vi_bench.runner.plugins import PACKAGE
 from vi_bench.tracking import open_store
 from vi_bench.tracking.backend import file_name
 from vi_bench.tracking.logbook import Logbook
-from vi_bench.tracking.record import RECORD
 from vi_bench.tracking.ui import serve
 
 # A label such as "zeng2 (eta=0.5, deep=true)" has commas of its own.
@@ -30,25 +29,27 @@ def report_options(parser: argparse.ArgumentParser) -> None:
 
 
 def report(arguments: argparse.Namespace) -> None:
-    name, location = _name_and_store(arguments)
+    names, location = _names_and_store(arguments)
     store = open_store(location)
     known = store.experiments()
-    if name is None:
+    if not names:
         if not known:
             raise ValueError(f"The store at {store.location} has no experiments yet.")
-        name = known[0]
+        names = known[:1]
         if known[1:]:
-            print(f"Reporting on {name}, the last to run. The store also has: {', '.join(known[1:])}.")
-    elif name not in known and name.endswith((".yaml", ".yml")):
-        name = Path(name).stem
-    store.question(name)  # an unknown name is refused before the plotting libraries load
+            print(f"Reporting on {known[0]}, the last to run. The store also has: {', '.join(known[1:])}.")
+    names = [each for name in names for each in ([name] if name in known else name.split(","))]
+    names = [Path(n).stem if n not in known and n.endswith((".yaml", ".yml")) else n for n in names]
+    for name in names:
+        store.question(name)  # an unknown name is refused before the plotting libraries load
     problems, algorithms = (
         tuple(each.strip() for text in texts for each in COMMA.split(text) if each.strip())
         for texts in (arguments.problem, arguments.algorithm)
     )
     from vi_bench.reporting.report import write_report
 
-    print(f"Report: {write_report(store, name, arguments.out, problems, algorithms)}")
+    page = write_report(store, names, arguments.out, problems, algorithms, arguments.plot, arguments.move)
+    print(f"Report: {page}")
 
 
 def current_report(logbook: Logbook, experiment: str) -> Path:
@@ -56,7 +57,7 @@ def current_report(logbook: Logbook, experiment: str) -> Path:
     store = logbook.store
     code = [path for path in sorted((PACKAGE / "reporting").rglob("*.*")) if path.suffix != ".pyc"]
     inputs = [
-        sorted(row.tags[RECORD] for row in logbook.done.values()),
+        logbook.state(),
         [store.question(experiment), store.planned(experiment)],
         [file_digest(path) for path in code],
     ]
@@ -76,19 +77,19 @@ def current_report(logbook: Logbook, experiment: str) -> Path:
 
 
 def ui(arguments: argparse.Namespace) -> None:
-    name, location = _name_and_store(arguments)
-    if name is not None:
-        raise ValueError(f"'vi-bench ui' shows every experiment, so leave out {name!r}. For a store: --store")
+    names, location = _names_and_store(arguments)
+    if names:
+        raise ValueError(
+            f"'vi-bench ui' shows every experiment, so leave out {names[0]!r}. For a store: --store"
+        )
     serve(location, arguments.port)
 
 
-def _name_and_store(arguments: argparse.Namespace) -> tuple[str | None, str | None]:
+def _names_and_store(arguments: argparse.Namespace) -> tuple[list[str], str | None]:
     """`store=...` means here what it means to `run`. Any other KEY=VALUE is an experiment's odd name."""
     stores = [word.removeprefix("store=") for word in arguments.operands if word.startswith("store=")]
     names = [word for word in arguments.operands if not word.startswith("store=")]
     for word in names:
         if (key := word.partition("=")[0]) in ("problem", "algorithm") and key != word:
             raise ValueError(f"To filter a report, write --{word}")
-    if len(names) > 1:
-        raise ValueError(f"Name one experiment, not {len(names)}: {' '.join(names)}")
-    return (names[0] if names else None), arguments.store or (stores[-1] if stores else None)
+    return names, arguments.store or (stores[-1] if stores else None)

@@ -8,9 +8,10 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -25,6 +26,8 @@ MAX_PANELS = 12
 CROWD, MAX_ROOMY_PANELS = 8, 6  # More lines than CROWD get two panels to a row, if a page can hold them.
 FORMATS = ("pdf", "png")
 LETTER, LINE = 0.056, 0.135  # The mean width of a letter and the height of a line of text, in inches.
+FEW_LINES = 6  # Past this, markers thin out.
+GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 THEME = sns.axes_style("ticks") | {
@@ -59,10 +62,15 @@ def legend_of(styles: Mapping[str, Style]) -> dict[str, Artist]:
 
 
 def panels(
-    titles: Sequence[str], xlabel: str, ylabel: str, legend: Mapping[str, Artist], aspect: float = 0.85
+    titles: Sequence[str],
+    xlabel: str,
+    ylabel: str | Sequence[str],
+    legend: Mapping[str, Artist],
+    aspect: float = 0.85,
 ) -> tuple[Figure, list[Axes]]:
     """A figure one or two columns wide, with a panel per title and the legend below.
 
+    `ylabel` is one for all panels, or one for each.
     Margins are worked out here since matplotlib's layout engines double the time of a report.
     """
     if len(titles) > MAX_PANELS:
@@ -73,7 +81,9 @@ def panels(
     columns = 2 if roomy else min(len(titles), 3)
     rows = math.ceil(len(titles) / columns)
     width = ONE_COLUMN if columns == 1 else TWO_COLUMNS
-    left, gap, right = 0.58, 0.44, 0.12
+    ylabels = [ylabel] * len(titles) if isinstance(ylabel, str) else ylabel
+    alike = len(set(ylabels)) == 1
+    left, gap, right = 0.58, 0.44 if alike else 0.62, 0.12
     panel_width = (width - left - right - gap * (columns - 1)) / columns
     panel_height = aspect * (panel_width if aspect >= 1 else min(panel_width, 2.3))
 
@@ -95,7 +105,7 @@ def panels(
         panel = figure.add_axes((x / width, y / height, panel_width / width, panel_height / height))
         panel.set_title(title, y=1)
         panel.set_xlabel(xlabel if index + columns >= len(titles) else "", labelpad=2)
-        panel.set_ylabel(ylabel if column == 0 else "", labelpad=2)
+        panel.set_ylabel(ylabels[index] if column == 0 or not alike else "", labelpad=2)
         axes.append(panel)
     box = figure.legend(
         list(legend.values()),
@@ -143,6 +153,22 @@ def log_axis(panel: Axes, which: Literal["x", "y"], low: float, high: float) -> 
     axis.set_major_formatter(FuncFormatter(power_text))
     axis.set_minor_locator(NullLocator())
     return ticks
+
+
+def band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
+    panel.fill_between(x, low, high, color=style.color, alpha=min(0.18, 0.7 / lines), linewidth=0)
+
+
+def marker_places(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
+    """Where to put markers: evenly along the line and at its end, staggered so that equal lines all show."""
+    on_panel = (panel.transScale + panel.transLimits).transform(line)
+    # An oscillating line is long, and would be all markers if its ups and downs counted.
+    lowest = np.minimum.accumulate(on_panel[:, 1])
+    highest = np.maximum.accumulate(on_panel[:, 1])
+    length = np.append(0, np.hypot(np.diff(on_panel[:, 0]), np.diff(highest - lowest)).cumsum())
+    spacing = 0.3 if lines <= FEW_LINES else 0.4
+    stops = np.arange(0.1 + spacing * index / lines, min(length[-1], 3), spacing)
+    return [*np.searchsorted(length, stops).tolist(), len(line) - 1]
 
 
 def render(figure: Figure, kind: str) -> bytes:

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from vi_bench.reporting.frames import COSTS, Frames
+from vi_bench.solving.trace import LEVELS_PER_DECADE
 
 INSTANCE = ["case", "seed"]
 SHIFTS = {"n_evals": 10.0, "time": 0.01}
 # A run that starts at a solution costs nothing, and no ratio can be taken with that.
 SMALLEST = {"n_evals": 1.0, "time": 1e-6, "iteration": 1.0}
+LEVEL_TOL = 1e-9  # The rounding in the logarithm of a power of ten.
 
 
 def cost_column(cost: str) -> int:
@@ -38,6 +40,36 @@ def first_crossings(frames: Frames, tolerance: float | None = None) -> pd.DataFr
                 costs[row] = crossed[0, :-1]
     names = runs[["run_id", "case", "seed", "variant", "n"]]
     return names.assign(**dict(zip(COSTS, costs.T, strict=True)))
+
+
+def first_short_moves(frames: Frames, eps: float) -> pd.DataFrame:
+    """Each run's costs and `error` at the first iterate within `eps` of the one before; inf if there is none.
+
+    `exact` is False where the trace is thinned and may have lost an earlier one.
+    """
+    if not 0 < eps < np.inf:
+        raise ValueError(f"move must be a positive number, not {eps}.")
+    level = LEVELS_PER_DECADE * np.log10(eps)
+    always_kept = abs(level - round(level)) < LEVEL_TOL
+    rows = []
+    for run_id in frames.runs["run_id"]:
+        trace = frames.arrays(run_id, *COSTS, "error", "extra_move")
+        short = np.flatnonzero(trace.get("extra_move", np.empty(0)) < eps)
+        if len(short):
+            k = short[0]
+            rows.append(
+                [*(trace[name][k] for name in (*COSTS, "error")), always_kept or trace["iteration"][k] == k]
+            )
+        else:
+            rows.append([np.inf] * (len(COSTS) + 1) + [True])
+    found = pd.DataFrame(rows, frames.runs.index, [*COSTS, "error", "exact"])
+    return frames.runs[["run_id", "case", "seed", "variant", "n"]].join(found)
+
+
+def on_common_seeds(runs: pd.DataFrame) -> pd.DataFrame:
+    """Of each case, the runs on the seeds that all its variants have run."""
+    present = runs.groupby(INSTANCE)["variant"].transform("nunique")
+    return runs[present == runs.groupby("case")["variant"].transform("nunique")]
 
 
 def profile_tolerances(frames: Frames) -> list[float | None]:
@@ -120,7 +152,6 @@ def quartiles(values: np.ndarray) -> np.ndarray:
     return np.array([ordered[last // 4], median, ordered[last - last // 4]])
 
 
-def best_errors(records: np.ndarray, cost: str, budgets: np.ndarray) -> np.ndarray:
-    """A run's best error within each budget: inf before its first point, and its last for ever after."""
-    seen = np.searchsorted(records[:, cost_column(cost)], budgets, side="right")
-    return np.append(np.inf, records[:, -1])[seen]
+def held(rows: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    """A run's value at each budget, from rows (cost, value): inf before the first, and the last for ever."""
+    return np.append(np.inf, rows[:, 1])[np.searchsorted(rows[:, 0], budgets, side="right")]

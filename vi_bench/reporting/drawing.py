@@ -10,45 +10,35 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
-from scipy.spatial import ConvexHull, QhullError
 
 from vi_bench.algorithms.journal import COLUMNS
 from vi_bench.reporting.canvas import panels, theme
 from vi_bench.reporting.frames import Frames
+from vi_bench.reporting.plane import ARROW, SET, STAR, draw_scene, hull, paths
 
 MAX_CUTS, NUMBERED_CENTERS, MAX_GRID_LINES = 10, 4, 70
 LABEL_OFFSET = 0.032  # Of the view.
 WIDTHS = {f"drawing_{kind}": width for kind, width in COLUMNS.items()}
 
-SET: dict[str, Any] = {"facecolor": "0.95", "edgecolor": "black", "linewidth": 0.9}
 POLYTOPE: dict[str, Any] = {"facecolor": "#56B4E940", "edgecolor": "#0072B2", "linewidth": 1.1}
 CUT: dict[str, Any] = {"color": "#D55E00", "linewidth": 0.7, "linestyle": (0, (4, 1.5))}
 GRID: dict[str, Any] = {"color": "0.65", "linewidth": 0.3}
 CENTER: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 2.2, "linestyle": "none"}
-STAR: dict[str, Any] = {
-    "marker": "*",
-    "markersize": 8,
-    "mfc": "white",
-    "mec": "black",
-    "mew": 0.6,
-    "ls": "none",
-}
 
 
 @theme()
 def picture(frames: Frames, polytopes: Sequence[int] | None = None) -> Figure:
     """X, the field, C_j, cuts and centres of the first run that has a drawing, a panel per polytope.
 
-    `polytopes` are the indices j to show. By default, up to three that differ visibly.
+    `polytopes` are the indices j to show. By default, up to three that differ visibly. Where no run has made
+    cuts, the picture is that of `paths`.
     """
     runs = frames.runs[frames.runs["n"] == 2]
     run_id = next((run_id for run_id in runs["run_id"] if has_picture(frames, run_id)), None)
     if run_id is None:
-        raise ValueError(
-            "Only a cutting plane method on a problem with n = 2 leaves a drawing, and none is here."
-        )
+        return paths(frames)
     scene = {key: np.empty((0, width)) for key, width in WIDTHS.items()}
-    scene |= frames.stored[run_id].arrays(*WIDTHS, "scene_view", "scene_outline", "scene_field", "best_x")
+    scene |= frames.arrays(run_id, *WIDTHS, "scene_view", "scene_outline", "scene_field", "best_x")
 
     stored = [int(j) for j in np.unique(scene["drawing_centers"][:, 0])]
     shown = list(polytopes or _telling(scene, stored))
@@ -64,7 +54,7 @@ def picture(frames: Frames, polytopes: Sequence[int] | None = None) -> Figure:
 
 
 def has_picture(frames: Frames, run_id: str) -> bool:
-    arrays = frames.stored[run_id].arrays("scene_view", "drawing_centers")
+    arrays = frames.arrays(run_id, "scene_view", "drawing_centers")
     return len(arrays) == 2 and len(arrays["drawing_centers"]) > 0
 
 
@@ -77,7 +67,7 @@ def _telling(scene: Mapping[str, np.ndarray], stored: list[int]) -> list[int]:
     """Up to three polytopes, from those with a cut, a grid coarse enough to see, and visible growth."""
     good = [j for j in stored if len(_rows(scene, "cuts", j))] or stored
     good = [j for j in good if _grid_lines(scene, j)] or good
-    areas = [_area(_hull(_rows(scene, "vertices", j))) for j in good]
+    areas = [_area(hull(_rows(scene, "vertices", j))) for j in good]
     grown = [j for j, area, before in zip(good[1:], areas[1:], areas, strict=False) if area > 1.02 * before]
     if grown:
         good = [good[0], *grown]
@@ -96,18 +86,11 @@ def _legend(scene: Mapping[str, np.ndarray]) -> dict[str, Artist]:
     if len(scene["drawing_grid"]):
         legend["grid"] = Line2D([], [], **GRID)
     return legend | {
-        "direction of −F": Line2D([], [], color="0.5", linewidth=0.6, marker=">", markersize=2.5),
+        "direction of −F": Line2D([], [], **ARROW),
         "cuts": Line2D([], [], **CUT),
         "centres": Line2D([], [], **CENTER),
         "best point": Line2D([], [], **STAR),
     }
-
-
-def _hull(points: np.ndarray) -> np.ndarray:
-    try:
-        return points[ConvexHull(points).vertices]
-    except (QhullError, ValueError):  # A segment, a point or nothing.
-        return points
 
 
 def _grid_lines(scene: Mapping[str, np.ndarray], j: int) -> list[list[tuple[float, float]]]:
@@ -136,22 +119,11 @@ def cut_polygon(polygon: np.ndarray, point: np.ndarray, normal: np.ndarray) -> t
 
 def _draw(panel: Axes, scene: Mapping[str, np.ndarray], j: int) -> None:
     view = scene["scene_view"]
-    panel.set(xlim=view[:, 0], ylim=view[:, 1])
-    panel.locator_params(nbins=4)
-    region = _hull(scene["scene_outline"])
-    panel.add_patch(Polygon(region, zorder=0, **SET))
+    region = draw_scene(panel, scene, view)
     panel.add_collection(LineCollection(_grid_lines(scene, j), zorder=1, **GRID), autolim=False)
     if len(vertices := _rows(scene, "vertices", j)):
-        region = _hull(vertices)
+        region = hull(vertices)
         panel.add_patch(Polygon(region, zorder=2, **POLYTOPE))
-
-    field = scene["scene_field"]
-    size = np.hypot(*field[:, 2:].T)
-    if size.any():
-        feet, arrows = field[size > 0, :2], -field[size > 0, 2:] / size[size > 0, None]
-        panel.quiver(
-            *feet.T, *arrows.T, color="0.5", pivot="mid", scale=22, width=0.004, headwidth=4, zorder=3
-        )
 
     for cut in _rows(scene, "cuts", j)[:MAX_CUTS]:
         region, chord = cut_polygon(region, cut[:2], cut[2:])

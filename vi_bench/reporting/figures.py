@@ -1,113 +1,32 @@
-"""Convergence curves, profiles and scaling plots. Each function draws one figure."""
+"""Profiles and scaling plots. Each function draws one figure."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from vi_bench.reporting import costs
-from vi_bench.reporting.canvas import legend_of, log_axis, panels, power_text, theme
-from vi_bench.reporting.frames import COSTS, TOTALS, Frames
+from vi_bench.reporting.canvas import (
+    FEW_LINES,
+    GUIDE,
+    band,
+    legend_of,
+    log_axis,
+    marker_places,
+    panels,
+    power_text,
+    theme,
+)
+from vi_bench.reporting.frames import COSTS, Frames, measure_of
 from vi_bench.reporting.labels import is_number
 from vi_bench.reporting.styles import Style
 
-CURVE_POINTS = 160
-NOTE_LETTERS = 18
-FEW_LINES = 6  # Past this, markers thin out.
-GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.5, "zorder": 0}
-
-
-@theme()
-def convergence(frames: Frames, cost: str = "n_evals") -> Figure:
-    """Median and quartiles of the best error against "n_evals", "time" or "iteration", a panel per case."""
-    costs.cost_column(cost)
-    figure, axes = panels(frames.cases, COSTS[cost], "best error so far", _legend(frames))
-    for panel, (_, runs) in zip(axes, frames.runs.groupby("case", sort=False), strict=True):
-        _draw_curves(panel, frames, runs, cost)
-    return figure
-
-
-def _draw_curves(panel: Axes, frames: Frames, runs: pd.DataFrame, cost: str) -> None:
-    column, smallest = costs.cost_column(cost), costs.SMALLEST[cost]
-    spent = np.concatenate([frames.records[run_id][:, column] for run_id in runs["run_id"]])
-    start = max(smallest, spent[spent > 0].min()) if cost == "time" and spent.any() else smallest
-    # A relative tolerance is taken at a run's best point, so only solved runs agree on it.
-    tolerance = float((runs[runs["solved"]] if runs["solved"].any() else runs)["tolerance"].median())
-    curves, absent = {}, []
-    for variant, seeds in runs.groupby("variant", sort=False):
-        records = [frames.records[run_id] for run_id in seeds["run_id"]]
-        end = max(start, seeds[TOTALS[cost]].fillna(0).max(), *(r[:, column].max(initial=0) for r in records))
-        # The middle runs' last records are among the budgets, so that the median's end is not rounded up.
-        lasts = sorted(r[-1, column] if len(r) else end for r in records)
-        middle = np.clip([lasts[(len(lasts) - 1) // 2], lasts[len(lasts) // 2]], start, end)
-        budgets = np.union1d(np.geomspace(start, end, CURVE_POINTS), middle)
-        errors = costs.quartiles(np.array([costs.best_errors(r, cost, budgets) for r in records]))
-        if np.isfinite(errors[1]).any() and ((seeds["n_iters"] > 0) | seeds["solved"]).any():
-            # A solved median ends at its crossing, since a tail to the slowest seed would read as its cost.
-            crossed = errors[1] < tolerance
-            length = crossed.argmax() + 1 if crossed.any() else len(budgets)
-            curves[variant] = budgets[:length], errors[:, :length]
-        else:
-            absent.append(variant)
-    if absent:
-        _note_absent(panel, frames, absent)
-    if not curves:
-        panel.set(xticks=[], yticks=[])
-        return
-
-    medians = np.concatenate([errors[1] for _, errors in curves.values()])
-    medians = medians[np.isfinite(medians)]
-    # Exact answers and runs that go on past the tolerance would squeeze the part that matters.
-    floor = tolerance / 100 if tolerance else max(medians.min(), 1e-17)
-    bottom = max(min(medians.min(), tolerance), floor)
-    top = min(max(medians.max(), 100 * floor), 1e100)
-    log_axis(panel, "x", start / 1.2, 1.3 * max(2 * start, *(budgets[-1] for budgets, _ in curves.values())))
-    room_for_note = (top / bottom) ** 0.08 if absent else 1
-    log_axis(panel, "y", bottom / 5 / room_for_note, top * 3)
-    panel.axhline(tolerance, **GUIDE)
-    for index, (variant, (budgets, errors)) in enumerate(curves.items()):
-        style = frames.styles[variant]
-        low, median, high = np.clip(errors, floor, top * 10)
-        known = np.isfinite(errors[1])
-        _band(panel, budgets[known], low[known], high[known], style, len(curves))
-        line = np.column_stack([budgets, median])[known]
-        panel.plot(*line.T, markevery=_marks(panel, line, index, len(curves)), **style.line())
-
-
-def _note_absent(panel: Axes, frames: Frames, variants: list[str]) -> None:
-    """Name the variants that have no curve or, where the names would not fit, show their markers."""
-    names = ", ".join(variants)
-    fits = len(names) <= NOTE_LETTERS
-    note = f"failed, no curve: {names if fits else ''}"
-    panel.text(0.02, 0.02, note, transform=panel.transAxes, size=6, color="0.3")
-    for index, variant in enumerate(() if fits else variants):
-        points = 56 + index * min(7, 56 / len(variants))
-        place = panel.transAxes + ScaledTranslation(points / 72, 2 / 72, panel.figure.dpi_scale_trans)
-        panel.add_artist(Line2D([0.02], [0.02], transform=place, **frames.style(variant)))
-
-
-def _legend(frames: Frames) -> dict:
-    return legend_of({variant: frames.styles[variant] for variant in frames.variants})
-
-
-def _band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, style: Style, lines: int) -> None:
-    panel.fill_between(x, low, high, color=style.color, alpha=min(0.18, 0.7 / lines), linewidth=0)
-
-
-def _marks(panel: Axes, line: np.ndarray, index: int, lines: int) -> list[int]:
-    """Where to put markers: evenly along the line and at its end, staggered so that equal lines all show."""
-    on_panel = (panel.transScale + panel.transLimits).transform(line)
-    length = np.append(0, np.hypot(*np.diff(on_panel, axis=0).T).cumsum())
-    spacing = 0.3 if lines <= FEW_LINES else 0.4
-    stops = np.arange(0.1 + spacing * index / lines, length[-1], spacing)
-    return [*np.searchsorted(length, stops).tolist(), len(line) - 1]
+NOT_SCALES = ("start", "x0")  # These name a point, and a line from one to the next would mean nothing.
 
 
 def performance_profile(
@@ -146,11 +65,11 @@ def _profiles(
         if matrix.empty:
             raise ValueError(f"The runs were stopped before an error of {level:g}, so it cannot be profiled.")
         shown = own[0] if level is None and len(own) == 1 else level
-        goal = "own tolerance" if shown is None else f"error < {power_text(shown)}"
+        goal = "own tolerance" if shown is None else f"{measure_of(frames.runs)} < {power_text(shown)}"
         titles.append(f"{goal}, {len(matrix)} instance{'s' * (len(matrix) != 1)}")
 
     aspect = 1.35 if len(frames.variants) > FEW_LINES and len(titles) > 2 else 0.95
-    figure, axes = panels(titles, xlabel, "share of instances solved", _legend(frames), aspect)
+    figure, axes = panels(titles, xlabel, "share of instances solved", legend_of(frames.shown_styles), aspect)
     values = np.concatenate([matrix.to_numpy().ravel() for matrix in matrices])
     values = values[np.isfinite(values)]
     low = values.min(initial=1.0)
@@ -162,7 +81,7 @@ def _profiles(
             ordered = np.sort(matrix[variant].to_numpy())
             x = np.union1d(ordered[np.isfinite(ordered)], np.geomspace(low, high, 60))
             line = np.column_stack([x, np.searchsorted(ordered, x, side="right") / len(ordered)])
-            marks = _marks(panel, line, index, matrix.shape[1])
+            marks = marker_places(panel, line, index, matrix.shape[1])
             panel.plot(*line.T, drawstyle="steps-post", markevery=marks, **frames.style(variant))
     return figure
 
@@ -172,7 +91,7 @@ def varied_settings(frames: Frames) -> list[str]:
     labels = [frames.case_labels[case] for case in frames.cases]
     labels += [frames.variant_labels[variant] for variant in frames.variants]
     columns = dict.fromkeys(column for label in labels for column, _ in label.settings)
-    return [column for column in columns if len(scaling_points(frames, column))]
+    return [column for column in columns if column not in NOT_SCALES and len(scaling_points(frames, column))]
 
 
 def scaling_points(frames: Frames, setting: str) -> pd.DataFrame:
@@ -255,7 +174,7 @@ def _draw_scaling(panel: Axes, rows: pd.DataFrame, styles: dict[str, Style]) -> 
         x, (lower, median, upper) = np.array(list(spread)), np.minimum(list(spread.values()), shelf).T
         # No line leads to a failure, since its slope would mean nothing.
         gaps = np.where(median < shelf, 0, np.nan)
-        _band(panel, x, lower + gaps, np.minimum(upper, high), styles[name], lines.ngroups)
+        band(panel, x, lower + gaps, np.minimum(upper, high), styles[name], lines.ngroups)
         panel.plot(x, median + gaps, **styles[name].line())[0].set_marker("None")
         for point in zip(x, median, strict=True):
             markers[point].append(styles[name])

@@ -1,23 +1,31 @@
 """Which figures a report holds, within its caps, and what to say about each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vi_bench.reporting import costs, figures
+from vi_bench.reporting import convergence_figure, costs, figures
 from vi_bench.reporting.canvas import CROWD, MAX_PANELS, MAX_ROOMY_PANELS
+from vi_bench.reporting.curves import Plot, make_plot
 from vi_bench.reporting.drawing import has_picture, picture
 from vi_bench.reporting.folder import safe_name
-from vi_bench.reporting.frames import COSTS, Frames
+from vi_bench.reporting.frames import COSTS, Frames, extra_column
+from vi_bench.reporting.plane import MARKED_ITERATES, paths, with_paths
 
 MAX_CASES = 36
 MAX_GROUPS = 3
 MAX_SETTINGS = 3
 MAX_PICTURES = 6
+MAX_QUANTITIES = 6
+FEWEST_PROFILED = 10  # With fewer instances a paper's table says more than a profile.
 NARROW = "Filter with --problem or --algorithm to see the others."
+OUTSIDE = (
+    "Some iterates lie outside X, where they have no error, and the panels name those variants. To measure "
+    "their projections, run with project_iterates=true."
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,8 @@ class Plate:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    in_paper: bool = True
+    detail: str = ""  # What a paper's caption adds, since it lacks the section's text.
 
 
 @dataclass
@@ -35,8 +45,15 @@ class Section:
     notes: list[str] = field(default_factory=list)
 
 
-def sections(frames: Frames) -> list[Section]:
-    found = [_convergence(frames), _profiles(frames), _scaling(frames), _pictures(frames)]
+def sections(frames: Frames, plots: Sequence[Plot] = ()) -> list[Section]:
+    """`plots` are the figures that the user asked for besides."""
+    found = [
+        _convergence(frames),
+        _quantities(frames, plots),
+        _profiles(frames),
+        _scaling(frames),
+        _pictures(frames),
+    ]
     return [section for section in found if section.plates]
 
 
@@ -56,8 +73,9 @@ def _pages(names: list[str], lines: int) -> Iterator[list[str]]:
 def _convergence(frames: Frames) -> Section:
     section = Section(
         "Convergence",
-        "Each line is the median over seeds of the best error so far, and its band spans the quartiles. "
-        "A run that ended, however it ended, stays in the median at its last best error. A line starts once "
+        "Each line is the median over seeds, and its band spans the quartiles. Against iterations it is each "
+        "iterate's own error, and against the other costs the best so far. "
+        "A run that ended, however it ended, stays in the median at its last error. A line starts once "
         "most runs have a point, and ends where it crosses the tolerance, which is the grey line. Errors far "
         "below that are drawn at a hundredth of it.",
     )
@@ -65,10 +83,57 @@ def _convergence(frames: Frames) -> Section:
     cases = _spread(runs["case"], runs["problem"], MAX_CASES)
     if len(cases) < len(frames.cases):
         section.notes.append(f"Curves are drawn for {len(cases)} of the {len(frames.cases)} cases. {NARROW}")
-    for cost, unit in COSTS.items():
+    if (runs["n_outside"] > 0).any() and not runs["project_iterates"][runs["n_outside"] > 0].all():
+        section.notes.append(OUTSIDE)
+    for cost in ("iteration", "n_evals", "time"):
+        plot = make_plot(frames, cost, best=cost != "iteration")
         for number, page in enumerate(_pages(cases, len(frames.variants)), start=1):
-            draw = partial(figures.convergence, frames.where(runs["case"].isin(page)), cost)
-            section.plates.append(Plate(f"convergence-{cost}-{number}", f"Error against {unit}.", draw))
+            part = frames.where(runs["case"].isin(page))
+            section.plates.append(_curve_plate(f"convergence-{cost}-{number}", part, plot))
+    return section
+
+
+def _curve_plate(name: str, frames: Frames, plot: Plot, in_paper: bool = True) -> Plate:
+    runs = frames.runs
+    details = []
+    if runs.groupby(["case", "variant"]).size().max() > 1:
+        details.append("Lines are medians over the seeds, and bands span the quartiles.")
+    if plot.quantity == "error":
+        details.append("The grey line is the tolerance.")
+        if ((runs["n_outside"] > 0) & ~runs["project_iterates"].astype(bool)).any():
+            details.append("An iterate outside X has no error, and adds no point to its line.")
+    shown = plot.ylabel(runs)
+    if plot.quantity == "move" and not plot.best:
+        shown = f"step length {shown}"
+    caption = f"The {shown} against {COSTS[plot.cost].removesuffix(' (s)')}."
+    return Plate(name, caption, partial(convergence_figure.draw, frames, plot), in_paper, " ".join(details))
+
+
+def _quantities(frames: Frames, asked: Sequence[Plot]) -> Section:
+    section = Section(
+        "Other quantities",
+        "The problems' metrics, what the algorithms recorded and the length of each step, drawn like the "
+        "error. The option --plot draws any of them, or the gap, residual or distance, against any cost.",
+    )
+    metrics = [extra_column(name) for name in frames.metrics]
+    names = list(dict.fromkeys([*metrics, *frames.extras]))
+    if len(names) > MAX_QUANTITIES:
+        section.notes.append(
+            f"Not drawn, past {MAX_QUANTITIES} quantities: {', '.join(names[MAX_QUANTITIES:])}."
+        )
+    usual = [make_plot(frames, "iteration", name) for name in names[:MAX_QUANTITIES]]
+    for plot in dict.fromkeys([*asked, *usual]):
+        having = frames.recording(plot.quantity)
+        cases = _spread(having.runs["case"], having.runs["problem"], MAX_PANELS)
+        if len(cases) < len(having.cases):
+            section.notes.append(
+                f"{plot.quantity} is drawn for {len(cases)} of {len(having.cases)} cases. {NARROW}"
+            )
+        name = f"quantity-{safe_name(plot.quantity).replace('.', '_')}-{plot.cost}"
+        if plot not in usual:
+            name += f"-{plot.best or 'raw'}-{plot.xscale}-{plot.yscale or 'auto'}"
+        part = having.where(having.runs["case"].isin(cases))
+        section.plates.append(_curve_plate(name, part, plot, plot in asked or plot.quantity in metrics))
     return section
 
 
@@ -88,9 +153,11 @@ def _profiles(frames: Frames) -> Section:
         if len(group.frames.variants) > 1:
             for cost, unit in (("n_evals", "F evaluations"), ("time", "time")):
                 draw = partial(figures.performance_profile, group.frames, cost)
-                section.plates.append(Plate(f"profile-{cost}-{number}", f"Performance by {unit}{of}", draw))
+                caption = f"Performance profiles by {unit}{of}"
+                in_paper = cost == "n_evals" and group.instances >= FEWEST_PROFILED
+                section.plates.append(Plate(f"profile-{cost}-{number}", caption, draw, in_paper))
         draw = partial(figures.data_profile, group.frames)
-        section.plates.append(Plate(f"profile-data-{number}", f"Data profile{of}", draw))
+        section.plates.append(Plate(f"profile-data-{number}", f"Data profile{of}", draw, in_paper=False))
     return section
 
 
@@ -116,19 +183,27 @@ def _scaling(frames: Frames) -> Section:
         chosen = frames.where(panel.isin(shown).reindex(frames.runs.index, fill_value=False))
         for cost, unit in (("n_evals", "F evaluations"), ("time", "Time")):
             draw = partial(figures.scaling, chosen, setting, cost)
-            section.plates.append(
-                Plate(f"scaling-{safe_name(setting)}-{cost}", f"{unit} against {setting}.", draw)
-            )
+            name = f"scaling-{safe_name(setting)}-{cost}"
+            section.plates.append(Plate(name, f"{unit} against {setting}.", draw, cost == "n_evals"))
     return section
 
 
 def _pictures(frames: Frames) -> Section:
     section = Section(
         "The methods at work",
-        "The first cuts and centres of one run in two dimensions. Each cut is drawn across the region "
-        "that the earlier ones in its panel left.",
+        "Runs in two dimensions: the paths of the iterates on each case's first seed, and the first cuts and "
+        "centres of a cutting plane method. Each cut is drawn across the region that the earlier ones left.",
     )
     runs = frames.runs
+    if len(walks := with_paths(frames)):
+        cases = _spread(walks["case"], walks["problem"], MAX_PICTURES)
+        if len(cases) < walks["case"].nunique():
+            section.notes.append(
+                f"Paths are drawn for {len(cases)} of {walks['case'].nunique()} cases. {NARROW}"
+            )
+        draw = partial(paths, frames.where(runs["case"].isin(cases)))
+        detail = f"Markers show the first {MARKED_ITERATES} iterates."
+        section.plates.append(Plate("picture-paths", "The paths of the iterates.", draw, detail=detail))
     cutting = runs[(runs["n"] == 2) & (runs["cuts"] > 0)].drop_duplicates(["case", "variant"])
     if "algorithm.polytopes" in cutting:  # The grid is the paper's own construction: never crowd it out.
         cutting = cutting.sort_values("algorithm.polytopes", key=lambda kind: kind != "grid", kind="stable")
@@ -139,5 +214,5 @@ def _pictures(frames: Frames) -> Section:
     for number, run_id in enumerate(chosen, start=1):
         one = frames.where(runs["run_id"] == run_id)
         caption = "{variant} on {case}, seed {seed}.".format_map(one.runs.iloc[0].to_dict())
-        section.plates.append(Plate(f"picture-{number}", caption, partial(picture, one)))
+        section.plates.append(Plate(f"picture-{number}", caption, partial(picture, one), in_paper=False))
     return section

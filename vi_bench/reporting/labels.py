@@ -2,12 +2,13 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 LONGEST_VALUE = 32
 MOST_SETTINGS_IN_FULL = 2
+MOVE_NAME = "‖xₖ₊₁ − xₖ‖"
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,12 @@ class Label:
     name: str
     settings: tuple[tuple[str, str], ...] = ()
 
+    @property
+    def pairs(self) -> str:
+        return ", ".join(f"{column.split('.', 1)[-1]}={text}" for column, text in self.settings)
+
     def __str__(self) -> str:
-        pairs = ", ".join(f"{column.split('.', 1)[-1]}={text}" for column, text in self.settings)
-        return f"{self.name} ({pairs})" if pairs else self.name
+        return f"{self.name} ({self.pairs})" if self.settings else self.name
 
     def without(self, column: str) -> "Label":
         return Label(self.name, tuple(pair for pair in self.settings if pair[0] != column))
@@ -32,21 +36,34 @@ def is_number(value: Any) -> bool:
 def value_text(value: Any) -> str:
     """A short text that differs whenever the values do, since runs are grouped by it."""
     if value is None or isinstance(value, bool):
-        return {None: "null", True: "true", False: "false"}[value]
+        return {None: "none", True: "true", False: "false"}[value]
     if is_number(value):
         return f"{value:g}" if float(f"{value:g}") == value else repr(value).removesuffix(".0")
-    text = repr(value) if isinstance(value, str) and _needs_quotes(value) else str(value)
+    text = repr(value) if isinstance(value, str) and _needs_quotes(value) else full_text(value)
     if len(text) > LONGEST_VALUE:
         digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
         return f"...{text[-(LONGEST_VALUE - 10) :]}#{digest}"
     return text
 
 
+def full_text(value: Any) -> str:
+    """A setting uncut, with a nested `_target_` written as the call that it stands for."""
+    if isinstance(value, Mapping) and "_target_" in value:
+        arguments = {key: each for key, each in value.items() if key not in ("_target_", "_partial_")}
+        return f"{value['_target_']}({pairs_text(arguments)})"
+    return value_text(value) if value is None or isinstance(value, int | float) else str(value)
+
+
+def pairs_text(settings: Mapping[str, Any]) -> str:
+    """The settings that are set."""
+    return ", ".join(f"{key}={full_text(value)}" for key, value in settings.items() if value is not None)
+
+
 def _needs_quotes(text: str) -> bool:
     try:
         float(text)
     except ValueError:
-        return text in ("", "null", "true", "false") or any(mark in text for mark in ",=[{'\"")
+        return text in ("", "none", "true", "false") or any(mark in text for mark in ",=[{'\"")
     return True
 
 
@@ -54,26 +71,29 @@ def distinguish(
     names: Sequence[str],
     settings: Sequence[Mapping[str, Any]],
     defaults: Mapping[str, Mapping[str, Any]] | None = None,
+    scopes: Sequence[Hashable] | None = None,
 ) -> list[Label]:
-    """Label each run by its name and the settings that differ among the runs of that name.
+    """Label each run by its name and the settings that differ among the runs of that name and scope.
 
-    Where many settings differ, those at the name's `defaults` are left out, so that legends stay short.
+    A setting that is None is left out. Where many settings differ, so are those at the name's `defaults`,
+    which keeps legends short.
     """
-    texts = [{key: value_text(value) for key, value in row.items()} for row in settings]
+    texts = [{key: value_text(value) for key, value in row.items() if value is not None} for row in settings]
+    groups = list(zip(names, scopes or [None] * len(names), strict=True))
     rows_of = defaultdict(list)
-    for name, row in zip(names, texts, strict=True):
-        rows_of[name].append(row)
+    for group, row in zip(groups, texts, strict=True):
+        rows_of[group].append(row)
 
     varying, implied = {}, {}
-    for name, rows in rows_of.items():
+    for group, rows in rows_of.items():
         keys = dict.fromkeys(key for row in rows for key in row)
-        varying[name] = [key for key in keys if len({row.get(key) for row in rows}) > 1]
-        known = (defaults or {}).get(name, {}) if len(varying[name]) > MOST_SETTINGS_IN_FULL else {}
-        implied[name] = {key: value_text(known[key]) for key in known if all(key in row for row in rows)}
+        varying[group] = [key for key in keys if len({row.get(key) for row in rows}) > 1]
+        known = (defaults or {}).get(group[0], {}) if len(varying[group]) > MOST_SETTINGS_IN_FULL else {}
+        implied[group] = {key: value_text(known[key]) for key in known if all(key in row for row in rows)}
 
     return [
-        Label(name, tuple((key, row[key]) for key in varying[name] if row.get(key) != implied[name].get(key)))
-        for name, row in zip(names, texts, strict=True)
+        Label(group[0], tuple((k, row[k]) for k in varying[group] if row.get(k) != implied[group].get(k)))
+        for group, row in zip(groups, texts, strict=True)
     ]
 
 

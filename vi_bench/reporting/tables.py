@@ -1,16 +1,18 @@
 """Tables as DataFrames of plain numbers and text. A median cost is inf when half the runs or more failed."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from vi_bench.algorithms import METHODS
-from vi_bench.reporting import costs
+from vi_bench.reporting import costs, formats
 from vi_bench.reporting.frames import Frames
-from vi_bench.reporting.labels import value_text
 
 HEADINGS = {"n_evals": "evals", "time": "time (s)"}
 NO_LEADER = "none solved most runs"
-SIDES = ("cutting plane", "baseline")
+SIDES = ("cutting plane", "baseline", "plug-in")
+CHARGES = {formats.CHARGED: [f"SGM {heading}" for heading in HEADINGS.values()]}
 
 
 def _statistics(frames: Frames, keys: list[str]) -> pd.DataFrame:
@@ -22,6 +24,9 @@ def _statistics(frames: Frames, keys: list[str]) -> pd.DataFrame:
     for cost, heading in HEADINGS.items():
         charged = costs.charged(frames, crossings, cost).groupby([crossings[key] for key in keys], sort=False)
         table[f"SGM {heading}"] = charged.agg(costs.shifted_geometric_mean, costs.SHIFTS[cost])
+    if (frames.runs["jacobians"] > 0).any():
+        calls = frames.runs["jacobians"].fillna(0).where(frames.runs["solved"], np.inf)
+        table["median Jacobians"] = calls.groupby([crossings[key] for key in keys], sort=False).median()
     return table.reset_index()
 
 
@@ -40,6 +45,7 @@ def summary(frames: Frames) -> pd.DataFrame:
     group = table.pop("group")
     if len(blocks) > 1:
         table.insert(0, "group", group)
+    table.attrs |= CHARGES
     return table
 
 
@@ -47,15 +53,14 @@ def by_case(frames: Frames) -> pd.DataFrame:
     """The statistics of `summary` for each case and variant over all its seeds, with the median error."""
     runs = frames.runs
     errors = runs["error"].astype(float).fillna(np.inf).groupby([runs["case"], runs["variant"]], sort=False)
-    return _statistics(frames, ["case", "variant"]).assign(**{"median error": errors.median().to_numpy()})
+    table = _statistics(frames, ["case", "variant"]).assign(**{"median error": errors.median().to_numpy()})
+    table.attrs |= CHARGES
+    return table
 
 
 def case_medians(frames: Frames) -> pd.DataFrame:
     """Median costs for each case and variant, over the seeds that all the case's variants have run."""
-    crossings = costs.first_crossings(frames)
-    present = crossings.groupby(costs.INSTANCE)["variant"].transform("nunique")
-    complete = crossings[present == crossings.groupby("case")["variant"].transform("nunique")]
-    grouped = complete.groupby(["case", "variant"], sort=False)
+    grouped = costs.on_common_seeds(costs.first_crossings(frames)).groupby(["case", "variant"], sort=False)
     return grouped[list(HEADINGS)].median().assign(seeds=grouped.size())
 
 
@@ -93,28 +98,31 @@ def wins(frames: Frames, cost: str = "n_evals") -> pd.Series:
 
 
 def head_to_head(frames: Frames, cost: str = "n_evals") -> pd.DataFrame:
-    """Per case, the best built-in cutting plane variant against the best baseline, by median cost.
+    """Per case, the best cutting plane variant, the best baseline and the best plug-in, by median cost.
 
-    `cost` is "n_evals" or "time". A case that only one side ran is left out, and plug-ins take no side.
+    `cost` is "n_evals" or "time". A case that only one side ran is left out.
     """
     if cost not in HEADINGS:
         raise ValueError(f"cost must be one of {', '.join(HEADINGS)}, not {cost!r}.")
+    variants = frames.runs.drop_duplicates("variant")
+    side_of = dict(zip(variants["variant"], map(_side, variants["algorithm"]), strict=True))
+    sides = SIDES if SIDES[-1] in side_of.values() else SIDES[:-1]
     rows = []
     for case, of_case in case_medians(frames)[cost].groupby("case", sort=False):
         medians = of_case.droplevel("case")
-        sides = medians.index.map(lambda variant: _side(frames.variant_labels[variant].name))
-        teams = [medians[sides == side] for side in SIDES]
-        if all(map(len, teams)):
-            ours, theirs = (team.min() for team in teams)
-            winner = SIDES[int(theirs < ours)] if ours != theirs else "tie" if ours < np.inf else "neither"
-            rows.append([case, _leaders(teams[0]), ours, _leaders(teams[1]), theirs, winner])
-    columns = [name for side in SIDES for name in (side, f"{side} {HEADINGS[cost]}")]
+        teams = dict(iter(medians.groupby(side_of)))
+        if len(teams) > 1:
+            best = [side for side, team in teams.items() if team.min() == medians.min()]
+            winner = "neither" if medians.min() == np.inf else "tie" if len(best) > 1 else best[0]
+            entries = [(_leaders(teams[s]), teams[s].min()) if s in teams else ("", np.nan) for s in sides]
+            rows.append([case, *(cell for entry in entries for cell in entry), winner])
+    columns = [name for side in sides for name in (side, f"{side} {HEADINGS[cost]}")]
     return pd.DataFrame(rows, columns=["case", *columns, "winner"])
 
 
 def _side(algorithm: str) -> str:
     if algorithm not in METHODS:
-        return "plug-in"
+        return SIDES[2]
     return SIDES[0] if algorithm.startswith(("zeng", "accpm")) else SIDES[1]
 
 
@@ -130,17 +138,11 @@ def failures(frames: Frames) -> pd.DataFrame:
     return columns.rename(columns={"n_evals": "evals", "message": "reason"})
 
 
-def settings(frames: Frames) -> pd.DataFrame:
-    """Every setting of each variant and case, with the limits."""
-    rows = []
-    for kind in ("variant", "case"):
-        first_run = dict(frames.runs.drop_duplicates(kind)[[kind, "run_id"]].to_numpy())
-        for name in frames.variants if kind == "variant" else frames.cases:
-            run = frames.stored[first_run[name]]
-            pairs = run.algorithm_settings.items() if kind == "variant" else run.problem_settings.items()
-            text = ", ".join(
-                f"{key}={value if isinstance(value, str) else value_text(value)}"
-                for key, value in [*pairs, *(run.limits.items() if kind == "case" else ())]
-            )
-            rows.append({"kind": kind, "name": name, "settings": text})
-    return pd.DataFrame(rows)
+def warnings(frames: Frames) -> pd.DataFrame:
+    """Each warning of a run's result, with the seeds that got it."""
+    seeds = defaultdict(list)
+    for case, variant, seed, run_id in frames.runs[["case", "variant", "seed", "run_id"]].to_numpy():
+        for sentence in frames.stored[run_id].warnings:
+            seeds[case, variant, sentence].append(str(seed))
+    rows = [(case, variant, ", ".join(of), sentence) for (case, variant, sentence), of in seeds.items()]
+    return pd.DataFrame(rows, columns=["case", "variant", "seeds", "warning"])

@@ -10,16 +10,18 @@ from collections.abc import Iterable, Mapping
 
 KEY = "vi-bench"
 TAG = f"mlflow.sharedViewState.{KEY}"
+# On a screen of 1440 pixels, MLflow's side bar and assistant panel leave about 700 for the first four.
 # The error's column is wide because the UI prints 16 digits before the exponent.
 COLUMNS = {
-    "attributes.`Run Name`": 460,
-    "tags.`status`": 110,
+    "attributes.`Run Name`": 300,
+    "metrics.`error`": 185,
     "metrics.`n_evals`": 90,
-    "metrics.`error`": 190,
+    "tags.`status`": 100,
+    "metrics.`n_iters`": 90,
     "metrics.`time`": 90,
     "tags.`message`": 600,
 }
-CURVES = ("error", "gap", "residual", "distance")
+CURVES = ("error", "gap", "residual", "distance", "move")
 
 NAME, COLOR = "mlflow.runName", "mlflow.runColor"
 # Okabe and Ito's palette, then Paul Tol's.

@@ -1,0 +1,132 @@
+"""The convergence figure: a recorded quantity against a cost, with a panel for each case."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+
+from vi_bench.reporting.canvas import GUIDE, band, legend_of, log_axis, marker_places, panels, theme
+from vi_bench.reporting.curves import Best, Plot, Scale, make_plot, median_curves
+from vi_bench.reporting.frames import COSTS, ERRORS, Frames
+
+NOTE_LETTERS = 36  # A longer note shows markers in place of names.
+NOTE_HEIGHT, NOTE_LETTER = 0.075, 3.2  # As a share of the panel, and in points.
+LOG_SPREAD = 100  # Positive values that differ by this factor get a logarithmic axis.
+LARGEST = 1e100  # matplotlib's own arithmetic overflows not far above.
+ROUNDING = 1e-17  # Relative to the largest value, a smaller one is drawn as this.
+PAST_LAST_SOLVED = 1.5  # A linear axis ends here, so that a failure's whole budget does not squeeze the rest.
+
+
+def convergence(
+    frames: Frames,
+    cost: str = "n_evals",
+    quantity: str = "error",
+    best: bool | Best | None = None,
+    xscale: Scale | None = None,
+    yscale: Scale | None = None,
+) -> Figure:
+    """Median and quartiles of a quantity against "n_evals", "time" or "iteration", a panel per case.
+
+    `best` is False for raw values, True or "min" for the least so far, and "max" for the greatest. By default
+    the error is the best so far and all else is raw, and only iterations have a linear axis.
+    """
+    return draw(frames, make_plot(frames, cost, quantity, best, xscale, yscale))
+
+
+@theme()
+def draw(frames: Frames, plot: Plot) -> Figure:
+    frames = frames.recording(plot.quantity)
+    cases = [runs for _, runs in frames.runs.groupby("case", sort=False)]
+    ylabels = [plot.ylabel(runs) for runs in cases]
+    figure, axes = panels(frames.cases, COSTS[plot.cost], ylabels, legend_of(frames.shown_styles))
+    for panel, runs in zip(axes, cases, strict=True):
+        _draw_case(panel, frames, runs, plot)
+    return figure
+
+
+def _draw_case(panel: Axes, frames: Frames, runs: pd.DataFrame, plot: Plot) -> None:
+    # A relative tolerance may be taken at a run's best point, so only solved runs agree on it.
+    tolerance = float((runs[runs["solved"]] if runs["solved"].any() else runs)["tolerance"].median())
+    curves = median_curves(frames, runs, plot, tolerance)
+    notes = _notes(runs, plot, drawn=set(curves))
+    for line, (text, variants) in enumerate(notes.items()):
+        _write_note(panel, frames, text, variants, line)
+    if not curves:
+        panel.set(xticks=[], yticks=[])
+        return
+
+    solved = runs.groupby("variant")["solved"].mean() > 0.5
+    _x_axis(panel, plot, curves, [variant for variant in curves if solved[variant]])
+    medians = np.concatenate([curve[:, 2] for curve in curves.values()])
+    goal = tolerance if plot.quantity == "error" else 0.0
+    floor, ceiling = _y_axis(panel, plot, medians, goal, room=NOTE_HEIGHT * len(notes))
+    if goal:
+        panel.axhline(goal, **GUIDE)
+    for index, (variant, curve) in enumerate(curves.items()):
+        style = frames.styles[variant]
+        low, median, high = np.clip(curve[:, 1:].T, floor, ceiling)
+        band(panel, curve[:, 0], low, high, style, len(curves))
+        line = np.column_stack([curve[:, 0], median])
+        panel.plot(*line.T, markevery=marker_places(panel, line, index, len(curves)), **style.line())
+
+
+def _x_axis(panel: Axes, plot: Plot, curves: dict[str, np.ndarray], solved: list[str]) -> None:
+    first = min(curve[0, 0] for curve in curves.values())
+    last = max(curve[-1, 0] for curve in curves.values())
+    if plot.xscale == "log":
+        log_axis(panel, "x", first / 1.2, 1.3 * max(2 * first, last))
+        return
+    last_solved = max((curves[variant][-1, 0] for variant in solved), default=0)
+    last = min(last, PAST_LAST_SOLVED * last_solved) or last or 1.0
+    panel.set_xlim(-0.02 * last, 1.04 * last)
+    panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=plot.cost != "time"))
+
+
+def _y_axis(panel: Axes, plot: Plot, medians: np.ndarray, goal: float, room: float) -> tuple[float, float]:
+    """Set the axis, with a share `room` left free below. Returns the range to clip the values to."""
+    medians = np.clip(medians, -LARGEST, LARGEST)
+    least, top = medians.min(), medians.max()
+    if plot.yscale == "linear" or (plot.yscale is None and not 0 < LOG_SPREAD * least < top):
+        span = top - least or abs(top) or 1.0
+        panel.set_ylim(least - (0.05 + 1.3 * room) * span, top + 0.05 * span)
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        return least - span, top + span
+    positive = medians[medians > 0]
+    if not len(positive):
+        least = top = goal or 1.0
+    else:
+        least = max(positive.min(), ROUNDING * min(top, 1.0))
+    # Exact answers and runs that go on past the tolerance would squeeze the part that matters.
+    floor = goal / 100 if goal else least
+    bottom = max(min(medians.min(), goal or least), floor)
+    top = max(top, 100 * floor if goal else floor)
+    margin = max(1.3, (top / bottom) ** 0.05)
+    log_axis(panel, "y", bottom / margin / (margin**2 * top / bottom) ** (1.2 * room), top * margin)
+    return floor, top * margin**2
+
+
+def _notes(runs: pd.DataFrame, plot: Plot, drawn: set[str]) -> dict[str, list[str]]:
+    """What a reader could not tell from the lines, each with the variants that it holds for."""
+    outside = runs["n_outside"] > 0
+    measured_projected = runs["project_iterates"].astype(bool)
+    masks = {
+        "failed, no curve" if plot.quantity == "error" else "no curve": ~runs["variant"].isin(drawn),
+        "iterates outside X": outside & ~measured_projected & (plot.quantity in ERRORS),
+        "projected onto X": outside & measured_projected & (plot.quantity in ERRORS),
+    }
+    return {text: list(runs["variant"][mask].unique()) for text, mask in masks.items() if mask.any()}
+
+
+def _write_note(panel: Axes, frames: Frames, text: str, variants: list[str], line: int) -> None:
+    """Name the variants or, where the names would not fit, show their markers."""
+    note = f"{text}: {', '.join(variants)}"
+    fits = len(note) <= NOTE_LETTERS
+    height = 0.02 + NOTE_HEIGHT * line
+    panel.text(0.02, height, note if fits else f"{text}: ", transform=panel.transAxes, size=6, color="0.3")
+    for index, variant in enumerate(() if fits else variants):
+        points = NOTE_LETTER * (len(text) + 2) + index * min(7, 56 / len(variants))
+        place = panel.transAxes + ScaledTranslation(points / 72, 2 / 72, panel.figure.dpi_scale_trans)
+        panel.add_artist(Line2D([0.02], [height], transform=place, **frames.style(variant)))

@@ -1,0 +1,173 @@
+"""Tables and text as LaTeX, in which users' text stays text."""
+
+import re
+import unicodedata
+
+import pandas as pd
+
+from vi_bench.reporting import formats
+from vi_bench.reporting.labels import MOVE_NAME
+
+LONGEST_TABULAR = 40  # lines; a longer table must break across pages
+# In letters of \footnotesize. A line is a text block 174 mm wide, less some slack.
+LATEX_LINE, COLUMN_GAP, NARROWEST_COLUMN = 106, 2, 12
+EM_PER_LETTER = 0.54
+
+LATEX_SIGNS = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",  # After a row's \\, a bare [ or * would be read as its argument.
+    "*": "{*}",
+    "-": "{-}",
+    "–": "--",
+    "—": "---",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "×": r"$\times$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+    "‖": r"$\|$",
+    "†": r"$^\dagger$",
+    "“": "``",
+    "”": "''",
+}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi"
+)
+LATEX_SIGNS |= {
+    letter: f"$\\{name}$"
+    for letter, name in zip(
+        "αβγδεζηθικλμνξπρστφχψωΓΔΣΩ", f"{_GREEK} omega Gamma Delta Sigma Omega".split(), strict=True
+    )
+}
+LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+MOVE_FORMULA = r"$\|x_{k+1}-x_k\|$"
+SCRIPTS = {"^": "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᵏⁿ", "_": "₋₀₁₂₃₄₅₆₇₈₉ₖₙ"}
+PLAIN_SCRIPTS = str.maketrans("".join(SCRIPTS.values()), "-0123456789kn" * 2)
+FORMULAS = re.compile(f"({re.escape(MOVE_NAME)}|[{SCRIPTS['^']}]+|[{SCRIPTS['_']}]+)")
+
+
+def escape_latex(text: str) -> str:
+    """ASCII that any LaTeX engine sets. A letter that pdfLaTeX lacks is shown by its code point."""
+    parts = FORMULAS.split(unicodedata.normalize("NFC", " ".join(text.splitlines())))
+    return "".join(
+        _formula(part) if index % 2 else "".join(map(_latex_letter, part)) for index, part in enumerate(parts)
+    )
+
+
+def _formula(text: str) -> str:
+    if text == MOVE_NAME:
+        return MOVE_FORMULA
+    return f"${'^' if text[0] in SCRIPTS['^'] else '_'}{{{text.translate(PLAIN_SCRIPTS)}}}$"
+
+
+def _latex_letter(letter: str) -> str:
+    if letter in LATEX_SIGNS or " " <= letter <= "~":
+        return LATEX_SIGNS.get(letter, letter)
+    parts = unicodedata.normalize("NFD", letter)
+    if parts[0].isascii() and parts[1:] in LATEX_ACCENTS:
+        return f"\\{LATEX_ACCENTS[parts[1]]}{{{parts[0]}}}"
+    return f"(U+{ord(letter):04X})"
+
+
+def to_latex(table: pd.DataFrame, caption: str = "", label: str = "") -> str:
+    """A booktabs `tabular`, or a `longtable` past 40 lines. It needs those packages and `array`.
+
+    With a `caption`, which is plain text, a `tabular` comes inside a `table` float.
+    """
+    rows, numeric = formats.cells(table), formats.numeric_columns(table)
+    # A number's heading is stacked, since it is much wider than the numbers.
+    headings = [_halves(str(name)) if n else [str(name)] for name, n in zip(table, numeric, strict=True)]
+    needed = [max(map(len, [*heading, *(row[k] for row in rows)])) for k, heading in enumerate(headings)]
+    widths = _fit(needed, numeric)
+    columns = "".join(
+        rf">{{\raggedright\arraybackslash}}p{{{EM_PER_LETTER * width:.1f}em}}" if width < need else "lr"[n]
+        for width, need, n in zip(widths, needed, numeric, strict=True)
+    )
+    header = " & ".join(
+        r"\shortstack[r]{" + r"\\".join(escape_latex(line) + r"\strut" for line in heading) + "}"
+        for heading in headings
+    )
+    height = sum(max(-(-len(text) // width) for text, width in zip(row, widths, strict=True)) for row in rows)
+    long = height > LONGEST_TABULAR
+    title = rf"\caption{{{escape_latex(caption)}}}" + (rf"\label{{{label}}}" if label else "")
+    head = [r"\toprule", header + r" \\", r"\midrule"]
+    if long:
+        head = [title + r" \\", *head, r"\endfirsthead", *head] if caption else head
+        head[-1] += r"\endhead"
+    foot = [r"\bottomrule"]
+    if note := formats.footnote(table):
+        foot.append(rf"\multicolumn{{{len(widths)}}}{{l}}{{{escape_latex(note)}}}")
+    kind = "longtable" if long else "tabular"
+    lines = [
+        r"{\footnotesize\setlength{\tabcolsep}{4pt}" + (r"\LTcapwidth=\linewidth" if long else "%"),
+        rf"\begin{{{kind}}}{{{columns}}}",
+        *head,
+        *_body(table, rows, widths),
+        *foot,
+        rf"\end{{{kind}}}}}",
+    ]
+    if caption and not long:
+        lines = [r"\begin{table}[!htbp]\centering", title + r"\smallskip", *lines, r"\end{table}"]
+    return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines]) + "\n"
+
+
+def _body(table: pd.DataFrame, rows: list[list[str]], widths: list[int]) -> list[str]:
+    """The rows, with a rule between blocks, and a block's name in its first row alone."""
+    numeric = formats.numeric_columns(table)
+    naming = [name == table.attrs.get(formats.BLOCKS) for name in table]
+    lines: list[str] = []
+    for row, starts, bests in zip(rows, formats.block_starts(table), formats.bold(table), strict=True):
+        if starts and lines:
+            lines.append(r"\midrule")
+        texts = ["" if names and not starts else text for text, names in zip(row, naming, strict=True)]
+        lines.append(" & ".join(map(_latex_cell, texts, widths, numeric, bests)) + r" \\")
+    return lines
+
+
+def _halves(heading: str) -> list[str]:
+    spaces = [match.start() for match in re.finditer(r" (?!\(s\))", heading)]
+    if not spaces:
+        return [heading]
+    middle = min(spaces, key=lambda space: abs(2 * space - len(heading)))
+    return [heading[:middle], heading[middle + 1 :]]
+
+
+def _fit(needed: list[int], numeric: list[bool]) -> list[int]:
+    """Column widths in letters: the widest texts wrap, all at one width, until the table fits the page."""
+    for most in range(LATEX_LINE, NARROWEST_COLUMN - 1, -1):
+        widths = [max(1, need if n else min(need, most)) for need, n in zip(needed, numeric, strict=True)]
+        if sum(widths) + COLUMN_GAP * len(widths) <= LATEX_LINE:
+            break
+    return widths
+
+
+def _latex_cell(text: str, width: int, numeric: bool, best: bool) -> str:
+    if numeric and text.endswith(formats.CHARGE_MARK):  # It hangs out, so that the digits stay aligned.
+        return _latex_cell(text[:-1], width, numeric, best) + rf"\rlap{{{escape_latex(text[-1])}}}"
+    if numeric and (number := re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text)):
+        cell = rf"${number[1]}{{\cdot}}10^{{{int(number[2])}}}$" if number[2] else text.replace("-", "$-$")
+    else:
+        cell = _breakable(text, width)
+    if best:
+        return rf"{{\boldmath{cell}}}" if cell.startswith("$") else rf"\textbf{{{cell}}}"
+    return cell
+
+
+def _breakable(text: str, width: int) -> str:
+    """Escaped text in which a word wider than its column, such as a path, may break anywhere."""
+    return " ".join(
+        r"\allowbreak{}".join(map(escape_latex, unicodedata.normalize("NFC", word)))
+        if len(word) > width
+        else escape_latex(word)
+        for word in text.split(" ")
+    )

@@ -1,0 +1,64 @@
+"""The table that papers print: iterations, evaluations and time for each case and algorithm."""
+
+import numpy as np
+import pandas as pd
+
+from vi_bench.reporting import costs, formats
+from vi_bench.reporting.frames import Frames
+
+COST_HEADINGS = {"iteration": "iterations", "n_evals": "evals", "time": "time (s)"}
+COUNT_HEADINGS = {"jacobians": "Jacobians", "cuts": "cuts", "projections": "projections"}
+STOPPED, SOLVED_FIRST, THINNED = "stopped", "solved first", "stopped (or sooner)"
+KEYS = ["case", "variant"]
+
+
+def comparison(frames: Frames, move: float | None = None) -> pd.DataFrame:
+    """Median costs for each case and variant, over the seeds that all the case's variants have run.
+
+    The costs are those of reaching the tolerance or, with `move`, the first iterate that lies within `move`
+    of the one before. They are inf where half the runs or more never did. The formats put the least in bold.
+    """
+    runs = costs.on_common_seeds(frames.runs)
+    numbers = _to_tolerance(frames) if move is None else _to_short_move(frames, move)
+    numbers = numbers.loc[runs.index]
+    outcomes = numbers.pop("outcome").groupby([runs[key] for key in KEYS], sort=False)
+    table = numbers.astype(float).groupby([runs[key] for key in KEYS], sort=False).median()
+    table.insert(0, "outcome", outcomes.agg(_tally).astype(str))
+    table = table.reset_index()
+    table.attrs |= {formats.BLOCKS: "case", formats.LEAST: list(COST_HEADINGS.values())}
+    return table
+
+
+def _to_tolerance(frames: Frames) -> pd.DataFrame:
+    runs = frames.runs
+    numbers = costs.first_crossings(frames)[list(COST_HEADINGS)].rename(columns=COST_HEADINGS)
+    for count, heading in COUNT_HEADINGS.items():
+        if (runs[count] > 0).any():
+            numbers[heading] = runs[count].fillna(0).where(runs["solved"], np.inf)
+    numbers["error"] = runs["error"].astype(float).fillna(np.inf)
+    for name in frames.metrics:
+        taken = name in (*numbers, *KEYS, "outcome")
+        numbers[f"metric.{name}" if taken else name] = runs[f"metric.{name}"]
+    outside = (runs["n_outside"] > 0) & ~runs["project_iterates"].astype(bool) & ~runs["solved"]
+    outcome = runs["status"].mask(outside, runs["status"] + " (outside X)")
+    return numbers.assign(outcome=outcome.mask(runs["solved"] & (runs["warnings"] != ""), "solved (warning)"))
+
+
+def _to_short_move(frames: Frames, eps: float) -> pd.DataFrame:
+    if "move" not in frames.extras:
+        raise ValueError(
+            "These runs have not recorded their steps' lengths. Run the sweep again with --force."
+        )
+    runs, stops = frames.runs, costs.first_short_moves(frames, eps)
+    outcome = runs["status"].mask(runs["solved"], SOLVED_FIRST)
+    outcome = outcome.mask(np.isfinite(stops["iteration"]), np.where(stops["exact"], STOPPED, THINNED))
+    numbers = stops[[*COST_HEADINGS, "error"]].rename(columns=COST_HEADINGS)
+    return numbers.assign(outcome=outcome)
+
+
+def _tally(outcomes: pd.Series) -> str:
+    """How the runs ended, such as "solved" or "4 solved, 1 max_iters"."""
+    counts = outcomes.value_counts()
+    if len(counts) == 1:
+        return str(counts.index[0])
+    return ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
