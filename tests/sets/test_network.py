@@ -57,7 +57,7 @@ def test_routing_origins_in_blocks_changes_nothing(monkeypatch):
     links, trips, demand = random_network(rng)
     costs = rng.uniform(size=len(links))
     whole = Network(links, trips, demand).load(costs)
-    monkeypatch.setattr(network, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr(network, "_BATCH_ENTRIES", 1)
     assert Network(links, trips, demand).load(costs) == pytest.approx(whole)
 
 

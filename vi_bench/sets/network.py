@@ -1,88 +1,132 @@
-"""Road networks: the link flows that route a demand, with shortest paths as the linear minimisation."""
+"""Road networks: links, the trips that use them, and shortest paths."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from vi_bench import sets
+from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Unsupported
 
-_BLOCK_ENTRIES = 2_000_000  # origins are routed in blocks, so that memory does not grow with their number
+_BATCH_ENTRIES = 2_000_000  # Origins are routed in batches, so that memory does not grow with their number.
+_CYCLE_BY_ROUNDING = "rounding in these negative link costs put a cycle among the shortest paths"
 
 
 class Network:
     """Links and trips, each as rows of (from node, to node), with the demand of each trip.
 
-    No route passes through a node numbered below `first_thru_node`.
+    No route passes through a node numbered below `first_thru_node`, or uses a link marked as `closed`.
+    Nodes are renumbered from 0 in `link_ends` and `trip_ends`.
     """
 
-    def __init__(self, links: np.ndarray, trips: np.ndarray, demand: np.ndarray, first_thru_node: int = 1):
-        self.n_links = len(links)
+    def __init__(
+        self,
+        links: np.ndarray,
+        trips: np.ndarray,
+        demand: np.ndarray,
+        first_thru_node: int = 1,
+        closed: np.ndarray | None = None,
+    ):
+        self.n_links, self.demand = len(links), demand.astype(float)
         # Arrivals at a node that bars through traffic go to a copy of it, which no link leaves.
         ends = np.vstack([links, trips])
         labels = np.column_stack([2 * ends[:, 0], 2 * ends[:, 1] + (ends[:, 1] < first_thru_node)])
         nodes, ends = np.unique(labels, return_inverse=True)
-        link_ends, trip_ends = np.split(ends.reshape(-1, 2), [self.n_links])
-        self._n_nodes = len(nodes)
+        self.link_ends, self.trip_ends = np.split(ends.reshape(-1, 2), [self.n_links])
+        self.n_nodes = len(nodes)
+        self.usable = links[:, 0] != links[:, 1]
+        if closed is not None:
+            self.usable &= ~closed
 
         # csgraph holds one edge for each pair of nodes, so parallel links share an edge.
-        self._usable = np.flatnonzero(links[:, 0] != links[:, 1])
-        edges, edge_of_link, counts = np.unique(
-            link_ends[self._usable], axis=0, return_inverse=True, return_counts=True
+        self._edge_keys, self._edge_of_link, counts = np.unique(
+            self.link_ends[self.usable] @ [self.n_nodes, 1], return_inverse=True, return_counts=True
         )
-        self._edge_of_link, self._edge_starts = edge_of_link.ravel(), np.cumsum(counts) - counts
-        self._tails, self._heads = np.ascontiguousarray(edges.T, dtype=np.int32)
-        self._row_starts = np.searchsorted(self._tails, np.arange(self._n_nodes + 1)).astype(np.int32)
+        self._edge_starts = np.cumsum(counts) - counts
+        self._tails, self._heads = np.array(np.divmod(self._edge_keys, self.n_nodes), dtype=np.int32)
+        self._row_starts = np.searchsorted(self._tails, np.arange(self.n_nodes + 1)).astype(np.int32)
 
-        self._origins, self._origin_of_trip = np.unique(trip_ends[:, 0], return_inverse=True)
-        self._destinations = trip_ends[:, 1]
-        shape = len(self._origins), self._n_nodes
-        table = sparse.csr_array((demand.astype(float), (self._origin_of_trip, self._destinations)), shape)
-        size = max(1, _BLOCK_ENTRIES // max(self._n_nodes, len(edges)))
-        self._blocks = [
-            (self._origins[start : start + size], table[start : start + size])
-            for start in range(0, len(self._origins), size)
-        ]
+        origins, rank = np.unique(self.trip_ends[:, 0], return_inverse=True)
+        size = max(1, _BATCH_ENTRIES // max(self.n_nodes, len(self._edge_keys)))
+        self._batches = []  # Some origins, their trips, and the position of each trip's origin among them.
+        for first in range(0, len(origins), size):
+            batch = np.flatnonzero((first <= rank) & (rank < first + size))
+            self._batches.append((origins[first : first + size], batch, rank[batch] - first))
 
-    def trips_without_route(self) -> np.ndarray:
-        """The indices of the trips that cannot reach their destination."""
-        graph, stranded = self._graph(np.ones(len(self._heads))), np.zeros(len(self._destinations), bool)
-        for row, origin in enumerate(self._origins):
-            reached = csgraph.breadth_first_order(graph, origin, return_predecessors=False)
-            trips = self._origin_of_trip == row
-            stranded[trips] = ~np.isin(self._destinations[trips], reached)
-        return np.flatnonzero(stranded)
+    def flow_set(self, free_flow_costs: Array):  # type: ignore[no-untyped-def]
+        import importlib
 
-    def flow_set(self, free_flow_costs: np.ndarray) -> sets.OracleSet:
-        """The mixtures of routings along simple paths. Runs start from the routing of an empty network."""
-        return sets.OracleSet(self.n_links, minimize_linear=self.load, point=self.load(free_flow_costs))
+        return importlib.import_module("vi_bench.sets.network_flows").FlowSet(self, free_flow_costs)
 
-    def load(self, costs: np.ndarray) -> np.ndarray:
-        """The link flows when every trip takes a cheapest path."""
+    def least_costs(self, costs: Array) -> Array:
+        """The cost of each trip's cheapest route, which is infinite where there is none."""
+        least = np.empty(len(self.demand))
+        for trips, _, trip_costs, _ in self._search(costs[self._cheapest_links(costs)]):
+            least[trips] = trip_costs
+        return least
+
+    def load(self, costs: Array) -> Array:
+        """The link flows when every trip takes a cheapest route."""
+        links, flows = self._cheapest_links(costs), np.zeros(self.n_links)
+        for trips, trees, _, parents in self._search(costs[links]):
+            demand = np.zeros(parents.shape)
+            np.add.at(demand, (trees, self.trip_ends[trips, 1]), self.demand[trips])
+            arrivals = _subtree_sums(parents, demand)
+            on_tree = parents[:, self._heads] == self._tails
+            flows[links] += (arrivals[:, self._heads] * on_tree).sum(axis=0)
+        return flows
+
+    def cheapest_routes(self, costs: Array, below: Array) -> tuple[np.ndarray, sparse.csr_array]:
+        """The trips with a route that costs less than their entry of `below`, and their link flows on it."""
+        links = self._cheapest_links(costs)
+        found, rows, edges, count = [], [np.zeros(0, np.int32)], [np.zeros(0, np.intp)], 0
+        for trips, trees, trip_costs, parents in self._search(costs[links]):
+            cheaper = trip_costs < below[trips]
+            found.append(trips[cheaper])
+            tree, node = trees[cheaper], self.trip_ends[found[-1], 1]
+            row = np.arange(count, count + len(tree), dtype=np.int32)
+            count += len(tree)
+            for _ in range(self.n_nodes + 1):  # All routes are walked back at once, a link at a time.
+                parent = parents[tree, node].astype(np.intp)
+                if (arrived := parent < 0).any():
+                    row, tree, node, parent = (column[~arrived] for column in (row, tree, node, parent))
+                if not row.size:
+                    break
+                rows.append(row)
+                edges.append(np.searchsorted(self._edge_keys, parent * self.n_nodes + node))
+                node = parent
+            else:
+                raise Unsupported(_CYCLE_BY_ROUNDING)
+        trips, row = np.concatenate(found), np.concatenate(rows)
+        entries = self.demand[trips][row], (row, links[np.concatenate(edges)].astype(np.int32))
+        return trips, sparse.csr_array(entries, (count, self.n_links))
+
+    def _cheapest_links(self, costs: Array) -> np.ndarray:
+        """For each edge, the cheapest of its parallel links."""
         if not np.isfinite(costs).all():
             raise ValueError("link costs must be finite")
-        by_edge_then_cost = np.lexsort((costs[self._usable], self._edge_of_link))
-        cheapest = self._usable[by_edge_then_cost[self._edge_starts]]
+        usable = np.flatnonzero(self.usable)
+        return usable[np.lexsort((costs[usable], self._edge_of_link))[self._edge_starts]]
+
+    def _search(self, weights: Array) -> Iterator[tuple[np.ndarray, np.ndarray, Array, np.ndarray]]:
+        """For each batch: its trips, the tree and the least cost of each, and the parents in the trees."""
         # A power of two changes no comparison, and keeps sums from overflowing or falling under tolerances.
-        weights = np.ldexp(costs[cheapest], -np.frexp(np.abs(costs[cheapest]).max())[1])
-        graph, flows = self._graph(weights), np.zeros(self.n_links)
-        shortest_paths = csgraph.dijkstra if weights.min() >= 0 else csgraph.johnson
-        for origins, demand in self._blocks:
+        exponent = np.frexp(np.abs(weights).max(initial=0.0))[1]
+        # Built from its index arrays, a sparse matrix keeps zero weights as edges.
+        graph = sparse.csr_array(
+            (np.ldexp(weights, -exponent), self._heads, self._row_starts), (self.n_nodes, self.n_nodes)
+        )
+        shortest_paths = csgraph.johnson if (weights < 0).any() else csgraph.dijkstra
+        for origins, trips, trees in self._batches:
             try:
-                _, parents = shortest_paths(graph, indices=origins, return_predecessors=True)
+                distances, parents = shortest_paths(graph, indices=origins, return_predecessors=True)
             except csgraph.NegativeCycleError:
                 raise Unsupported(
                     "these link costs add up to less than zero round a cycle, "
                     "so shortest paths cannot minimise them over the network's flows"
                 ) from None
-            arrivals = _subtree_sums(parents, demand.toarray())
-            on_tree = parents[:, self._heads] == self._tails
-            flows[cheapest] += (arrivals[:, self._heads] * on_tree).sum(axis=0)
-        return flows
-
-    def _graph(self, weights: np.ndarray) -> sparse.csr_array:
-        # Built from its index arrays, a sparse matrix keeps zero weights as edges.
-        return sparse.csr_array((weights, self._heads, self._row_starts), (self._n_nodes, self._n_nodes))
+            yield trips, trees, np.ldexp(distances[trees, self.trip_ends[trips, 1]], exponent), parents
 
 
 def _subtree_sums(parents: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -99,4 +143,4 @@ def _subtree_sums(parents: np.ndarray, values: np.ndarray) -> np.ndarray:
             return sums[:-1].reshape(rows, width)
         sums += np.bincount(ancestors, sums, len(sums))
         ancestors = ancestors[ancestors]
-    raise Unsupported("rounding in these negative link costs put a cycle among the shortest paths")
+    raise Unsupported(_CYCLE_BY_ROUNDING)

@@ -145,5 +145,5 @@ def test_the_best_known_flows_of_sioux_falls_are_an_equilibrium():
 @pytest.mark.skipif(not (FOLDER / "SiouxFalls_flow.tntp").exists(), reason="the TNTP networks are absent")
 def test_the_default_method_finds_the_flows_of_sioux_falls():
     problem = read_tntp(FOLDER / "SiouxFalls_net.tntp", FOLDER / "SiouxFalls_trips.tntp")
-    result = vb.solve(problem.F, problem.X, rtol=1e-6)
+    result = vb.solve(problem, rtol=1e-6)
     assert result.success and result.x == pytest.approx(problem.solution, rel=2e-3)

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from vi_bench import sets
+from vi_bench.problems.library.traffic_costs import link_table
 from vi_bench.problems.problem import Problem
 from vi_bench.sets.network import Network
+from vi_bench.sets.network_flows import FlowSet
 
 # From, to, free-flow time, 400 times the slope, and the flow at equilibrium.
 _NGUYEN_DUPUIS = np.array(
@@ -34,14 +36,21 @@ _NGUYEN_DUPUIS = np.array(
     ]
 )
 _LINKS = _NGUYEN_DUPUIS[:, :2].astype(int)
+_SLOPES = _NGUYEN_DUPUIS[:, 3] / 400
 _TRIPS = np.array([[1, 2], [1, 3], [4, 2], [4, 3]])
 _DEMAND = np.array([400.0, 800, 600, 200])
 
 
 def nguyen_dupuis() -> Problem:
     """In the 19 link flows, which are unique. The set offers linear minimisation only."""
-    X = Network(_LINKS, _TRIPS, _DEMAND).flow_set(_link_times(np.zeros(len(_LINKS))))
-    return Problem(_link_times, X, _NGUYEN_DUPUIS[:, 4].copy())
+    X = FlowSet(Network(_LINKS, _TRIPS, _DEMAND), _link_times(np.zeros(len(_LINKS))))
+    return Problem(
+        _link_times,
+        X,
+        _NGUYEN_DUPUIS[:, 4].copy(),
+        jacobian=lambda flows: np.diag(_SLOPES),
+        table=lambda flows: link_table(_LINKS, flows, _link_times(flows)),
+    )
 
 
 def nguyen_dupuis_paths() -> Problem:
@@ -53,7 +62,12 @@ def nguyen_dupuis_paths() -> Problem:
     # Every way of splitting the equilibrium's link flows into paths is an equilibrium.
     solution, _ = nnls(np.vstack([uses.T, serves]), np.r_[_NGUYEN_DUPUIS[:, 4], _DEMAND])
     X = sets.Product(*map(sets.Simplex, counts, _DEMAND))
-    return Problem(lambda flows: uses @ _link_times(flows @ uses), X, solution)
+    return Problem(
+        lambda flows: uses @ _link_times(flows @ uses),
+        X,
+        solution,
+        jacobian=lambda flows: uses * _SLOPES @ uses.T,
+    )
 
 
 def braess() -> Problem:
@@ -64,11 +78,18 @@ def braess() -> Problem:
     free_flow, slope = np.array([0.0, 50, 50, 10, 0]), np.array([10.0, 1, 1, 1, 10])
     outflow = np.array([[1.0, 1, 0, 0, 0], [-1, 0, 1, 1, 0], [0, -1, 0, -1, 1]])  # from nodes 1, 3 and 4
     X = sets.Polyhedron(A_eq=outflow, b_eq=np.array([6.0, 0, 0]), lower=np.zeros(5))
-    return Problem(lambda flows: free_flow + slope * flows, X, np.array([4.0, 2, 2, 2, 4]))
+    links = np.array([(1, 3), (1, 4), (3, 2), (3, 4), (4, 2)])
+    return Problem(
+        lambda flows: free_flow + slope * flows,
+        X,
+        np.array([4.0, 2, 2, 2, 4]),
+        jacobian=lambda flows: np.diag(slope),
+        table=lambda flows: link_table(links, flows, free_flow + slope * flows),
+    )
 
 
 def _link_times(flows: np.ndarray) -> np.ndarray:
-    return _NGUYEN_DUPUIS[:, 2] + _NGUYEN_DUPUIS[:, 3] / 400 * flows
+    return _NGUYEN_DUPUIS[:, 2] + _SLOPES * flows
 
 
 def _paths(node: int, destination: int) -> Iterator[list[int]]:

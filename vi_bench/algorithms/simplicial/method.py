@@ -1,0 +1,42 @@
+"""The rounds of simplicial decomposition."""
+
+import math
+
+import numpy as np
+
+from vi_bench.algorithms.simplicial.hulls import Hulls
+from vi_bench.algorithms.simplicial.master import Master
+from vi_bench.algorithms.simplicial.restricted import Restricted
+from vi_bench.algorithms.steps import Iterates, Operator
+from vi_bench.core.arrays import Array
+from vi_bench.sets import FeasibleSet
+
+# Unused vertices are dropped only once the gap has fallen by this factor, or a skew F could make them cycle.
+DROP_AT = 0.5
+
+
+def simplicial(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
+    """Simplicial decomposition, with one hull for each trip of a network or factor of a product.
+
+    Each round adds the vertices that minimise F(x)'y, and solves the problem on the hulls by Newton's method.
+    """
+    f = F(x0)
+    hulls = Hulls(X, x0, f)
+    master, dropped_at = Master(F, X.n, hulls.has_network), math.inf
+    x, evaluated = hulls.certified(x0), x0
+    while True:
+        if not np.array_equal(x, evaluated):
+            f = F(x)
+        hulls.grow(f)
+        problem = Restricted(F, hulls)
+        start = problem.mixture(hulls.weights[problem.rows], x, f)
+        if not start.gap > 0:
+            yield x
+            return
+        end = master.solve(problem, start)
+        hulls.weights[problem.rows] = end.weights
+        if start.gap < DROP_AT * dropped_at:
+            hulls.drop(problem.rows[(end.weights == 0) & (end.excess > 0)])
+            dropped_at = start.gap
+        x, evaluated, f = hulls.certified(end.x), end.x, end.f
+        yield x

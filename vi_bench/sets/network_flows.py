@@ -1,0 +1,128 @@
+"""The link flows that route a network's demand, as a feasible set."""
+
+import hashlib
+import math
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.sparse import csgraph
+
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Unsupported
+from vi_bench.sets.base import ACCUMULATED_ROUNDING, FEASIBILITY_TOLERANCE
+from vi_bench.sets.network import Network
+from vi_bench.sets.oracle import OracleSet
+
+ROUTE_ROUNDING = 8 * EPS  # What the sum of the costs along a route may lose, as a share of it.
+MAX_FLOWS_BY_ORIGIN = 100_000  # The linear program that tests unknown flows takes minutes beyond this size.
+
+
+class FlowSet(OracleSet):
+    """The mixtures of routings along simple paths: the sum, over the trips, of the hulls of their routes.
+
+    Runs start from the cheapest routes at `free_flow_costs`.
+    """
+
+    def __init__(self, network: Network, free_flow_costs: Array) -> None:
+        super().__init__(network.n_links, minimize_linear=network.load, point=network.load(free_flow_costs))
+        self.network, self.free_flow_costs = network, free_flow_costs
+        self._incidence = _incidence(network.link_ends, network.n_nodes)
+        self._supply = _incidence(network.trip_ends, network.n_nodes) @ network.demand
+        self._proven = {_digest(self.center)}  # Shared by all copies, like the points of an OracleSet.
+        self._last_search = b"", 0.0
+
+    def gap_scale(self, x: Array, f: Array) -> float:
+        """The total travel time."""
+        return abs(float(f @ x))
+
+    def gap(self, x: Array, f: Array) -> float:
+        """The total travel time beyond that of the cheapest routes, which need not be traced for this."""
+        if self._last_search[0] != f.tobytes():
+            self._last_search = f.tobytes(), float((self.network.demand * self.network.least_costs(f)).sum())
+        excess = float((f * x).sum()) - self._last_search[1]
+        size = float(np.abs(f) @ np.abs(x))
+        if not excess >= -FEASIBILITY_TOLERANCE * size:  # No point of the set beats the cheapest routes.
+            return math.inf
+        return abs(excess) + ROUTE_ROUNDING * size
+
+    def mix(self, routes: sparse.csr_array, trips: np.ndarray, shares: Array) -> Array:
+        """The link flows when each row of `routes`, as from `cheapest_routes`, takes a share of its trip.
+
+        Link flows alone do not show whether every trip arrives. So the routes are checked here, and the set
+        remembers that the result belongs to it.
+        """
+        network = self.network
+        served = np.bincount(trips, shares, len(network.demand))
+        # Along a route, the rises of any heights of the nodes add up to the rise between its ends.
+        heights = np.random.default_rng(0).random(network.n_nodes)
+        rises = np.where(network.usable, np.diff(heights[network.link_ends])[:, 0], math.inf)
+        missed = routes @ rises / network.demand[trips] - np.diff(heights[network.trip_ends])[trips, 0]
+        if not (
+            min(shares.min(), routes.data.min()) >= 0
+            and max(np.abs(served - 1).max(), np.abs(missed).max()) <= ACCUMULATED_ROUNDING
+        ):
+            raise ValueError("These routes and shares do not serve the network's trips.")
+        flows = shares @ routes
+        self._proven.add(_digest(flows))
+        return flows
+
+    def quick_violation(self, x: Array) -> float:
+        """How far flows are negative, use closed links, or are not conserved at the nodes."""
+        forbidden = np.where(self.network.usable, np.minimum(x, 0.0), x)
+        return max(norm(forbidden), float(np.abs(self._incidence @ x - self._supply).max()))
+
+    def violation(self, x: Array) -> float:
+        violation = self.quick_violation(x)
+        if _digest(x) in self._proven or not self.admits(x, violation):
+            return violation
+        try:
+            return super().violation(x)
+        except Unsupported:  # The search among whole routings met a negative cycle.
+            return self._violation_by_origin(x)
+
+    def fresh(self) -> Self:
+        copy = super().fresh()
+        copy._last_search = b"", 0.0
+        return copy
+
+    def _violation_by_origin(self, x: Array) -> float:
+        """What is left over when x is split into one flow without cycles for each origin."""
+        network, used = self.network, np.flatnonzero(x > 0)
+        origins, origin = np.unique(network.trip_ends[:, 0], return_inverse=True)
+        if len(origins) * len(used) > MAX_FLOWS_BY_ORIGIN:
+            raise Unsupported(
+                "this network is too large to tell from link flows alone whether they serve every trip"
+            )
+        shape = len(origins), network.n_nodes
+        trip_ends = network.trip_ends + network.n_nodes * origin[:, None]
+        supply = _incidence(trip_ends, math.prod(shape)) @ network.demand
+        conservation = sparse.kron(sparse.eye_array(len(origins)), self._incidence[:, used])
+        totals = sparse.kron(np.ones((1, len(origins))), sparse.eye_array(len(used)))
+        rows, right = sparse.vstack([conservation, totals]), np.concatenate([supply, x[used]])
+        split = linprog(np.zeros(rows.shape[1]), A_eq=rows, b_eq=right) if used.size else None
+        if split is None or not split.success:
+            return math.inf
+        flows = split.x.clip(0)
+        ends = (network.link_ends[used] + network.n_nodes * np.arange(len(origins))[:, None, None]).reshape(
+            -1, 2
+        )
+        ends, carried = ends[flows > self._negligible(x)], flows[flows > self._negligible(x)]
+        graph = sparse.csr_array((carried, tuple(ends.T)), (math.prod(shape),) * 2)
+        _, component = csgraph.connected_components(graph, connection="strong")
+        circling = carried[component[ends[:, 0]] == component[ends[:, 1]]]
+        return max(float(np.abs(rows @ flows - right).max()), norm(circling))
+
+    def _negligible(self, x: Array) -> float:
+        return ACCUMULATED_ROUNDING * norm(x)
+
+
+def _incidence(ends: np.ndarray, n_nodes: int) -> sparse.csr_array:
+    """One column for each row of `ends`, with 1 at the node where it starts and -1 where it ends."""
+    columns = np.repeat(np.arange(len(ends)), 2)
+    return sparse.csr_array((np.tile([1.0, -1.0], len(ends)), (ends.ravel(), columns)), (n_nodes, len(ends)))
+
+
+def _digest(x: Array) -> bytes:
+    return hashlib.blake2b(x.tobytes(), digest_size=16).digest()
