@@ -21,11 +21,13 @@ OVERSHOOT = 0.5  # F then points back along the step, with this share of its for
 MAX_STEP = 100.0  # On an unbounded set a step is at most this many times the size of its start.
 BACK_OFF, MAX_BACK_OFFS = 0.1, 20  # How a step shrinks where F is not finite.
 # Newton steps are given up if this many in a row leave more than this share of the residual.
-SLOW_STEPS, SLOW = 8, 0.7
+SLOW_STEPS, SLOW = 10, 0.7
+RUN_AWAY = 3.0  # Such steps are undone if they made x this many times larger, as the residual may level off.
 # A proximal step is taken if the model's error is at most this share of the proximal term.
 RELATIVE_ERROR = 0.9
 SHIFT_UP, SHIFT_DOWN = 4.0, 0.5
 RESCUED = 0.5  # Newton steps resume at this share of the residual at which they failed.
+FIRST_PROXIMAL_STEPS = 16  # They also resume after this many proximal steps, then twice as many, and so on.
 MAX_ROUNDING_STEPS = 3  # A step of the size of rounding can still mend the last digit of a constraint.
 
 
@@ -38,12 +40,12 @@ def newton(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     """Solve the linearised problem, and search along the step for a smaller natural residual.
 
     It uses the problem's Jacobian, or else differences, which it keeps while the residual falls fast. Where
-    the search fails, regularised steps with an extragradient correction follow until the residual is halved.
+    the search fails, regularised steps with an extragradient correction follow for a while.
     """
     method = _Newton(F, X, x0)
-    while True:
+    for failures in count():
         yield from method.newton_steps()
-        yield from method.proximal_steps()
+        yield from method.proximal_steps(FIRST_PROXIMAL_STEPS * 2**failures)
 
 
 class _Newton:
@@ -55,28 +57,38 @@ class _Newton:
 
     def newton_steps(self) -> Iterates:
         """Steps to the model's solution, for as long as they make progress."""
-        J, left, slow_steps = self._J, 1.0, 0
+        J, X = self._J, self._X
+        checkpoint, value, slow_steps = self._x, self._f, 0
         while slow_steps < SLOW_STEPS:
             y = self._models.solve(J.matrix, self._f, self._x)
             self._check_movement(y)
             if J.constant and not self._models.shift:  # The model is F, so there is nothing to search for.
                 yield y
                 self._x, self._f = y, self._F(y)
-            elif (share := (yield from self._search(y))) is not None:
-                left, slow_steps = (1.0, 0) if left * share < SLOW else (left * share, slow_steps + 1)
-            elif J.fresh:
-                return
-            else:
+                continue
+            step = self._step()
+            before = X.residual(self._x, step * self._f)
+            reference = X.residual(checkpoint, step * value) if slow_steps else before
+            after = yield from self._search(y, step, before)
+            if after is None and J.fresh:
+                break
+            if after is None:
                 J.refresh(self._x, self._f)
+            elif after * self._growth(checkpoint) < SLOW * reference:
+                checkpoint, value, slow_steps = self._x, self._f, 0
+            else:
+                slow_steps += 1
+        if self._growth(checkpoint) > RUN_AWAY:
+            self._move_to(checkpoint, value, keep=False)
 
-    def proximal_steps(self) -> Iterates:
+    def proximal_steps(self, most: int) -> Iterates:
         """Newton proximal extragradient steps, which may climb out of a local minimum of the residual.
 
         They approach the solutions of a monotone F however poor the Jacobian is.
         """
         J, X, step = self._J, self._X, self._step()
         goal, shift = RESCUED * X.residual(self._x, step * self._f), 1 / step
-        for k in count(1):
+        for k in range(1, most + 1):
             x, f = self._x, self._f
             y = self._models.solve(J.matrix, f, x, shift=shift)
             self._check_movement(y)
@@ -93,15 +105,18 @@ class _Newton:
                 shift *= SHIFT_UP
                 continue
             corrected = X.project(x - g / shift)
-            if (value := trial(self._F, corrected)) is not None:
+            value = trial(self._F, corrected)
+            # The correction is an explicit step, which does harm where F is stiff.
+            if value is not None and norm(value - g) <= norm(g - f):
                 y, g = corrected, value
             self._move_to(y, g, keep=bool(k % X.n))  # Differences then take half the evaluations at most.
             shift *= SHIFT_DOWN
+        J.refresh(self._x, self._f)
 
-    def _search(self, target: Array) -> Generator[Array, None, float | None]:
-        """Move towards the target, and return the share of the residual that is left, or None on failure."""
-        J, X, x, f, step = self._J, self._X, self._x, self._f, self._step()
-        move, before = target - x, X.residual(x, step * f)
+    def _search(self, target: Array, step: float, before: float) -> Generator[Array, None, float | None]:
+        """Move towards the target, and return the new residual, or None on failure."""
+        J, X, x, f = self._J, self._X, self._x, self._f
+        move = target - x
         radius = math.inf if X.bounded else MAX_STEP * max(norm(x), X.length_scale)
         share = longest = radius / norm(move) if norm(move) > radius else 1.0
         halvings = back_offs = 0
@@ -116,14 +131,20 @@ class _Newton:
             # The residual need not fall on the way to a solution, even if F is affine.
             if share == longest < 1 and not self._models.shift and J.predicts(y - x, f, g):
                 self._move_to(y, g, keep=True)
-                return 0.0
+                return after
             # Where F levels off, a step far past the solution can lower the residual too.
             overshoots = g @ move > OVERSHOOT * norm(f) * norm(move) and after > FAST * before
             if after < (1 - SUFFICIENT_DECREASE * share) * before and not overshoots:
                 self._move_to(y, g, keep=after <= FAST * before)
-                return after / before
+                return after
             share, halvings = share / 2, halvings + 1
         return None
+
+    def _growth(self, before: Array) -> float:
+        """How many times larger x has become. A residual that falls only as x grows leads to no solution."""
+        if self._X.bounded:
+            return 1.0
+        return max(norm(self._x) / max(norm(before), self._X.length_scale), 1.0)
 
     def _step(self) -> float:
         """The multiple of F in the natural residual, which makes it independent of the units of F."""

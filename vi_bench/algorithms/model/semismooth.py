@@ -21,6 +21,7 @@ ARMIJO, MAX_HALVINGS = 1e-4, 60
 # length. The factor is tiny, so that a matrix that is only ill-conditioned passes.
 DESCENT, POWER = 1e-16, 2.1
 FAST = 0.25  # A step that leaves at most this share of the equations' norm keeps its differences.
+RESCALE = 10.0  # The default scale is set again once the slope of F has fallen by this factor.
 # SuperLU prefers a diagonal pivot down to this share of its column, which keeps the fill low.
 PIVOT_THRESHOLD = 0.01
 
@@ -30,7 +31,7 @@ def semismooth_newton(
 ) -> Iterates:
     """Newton's method on the Fischer-Burmeister equations, with a search on their squared norm.
 
-    The equations hold `scale` times F, by default the multiple with a typical slope of 1 at x0. A step must
+    The equations hold `scale` times F, by default the multiple whose slope is about 1. A step must
     improve on the worst of the last `memory` points. Iterates may leave X, so it proposes their projections.
     """
     box = X.polyhedron
@@ -38,25 +39,30 @@ def semismooth_newton(
         raise Unsupported("it needs a set that is given by bounds alone. Use newton")
     x, f = x0, F(x0)
     J = Jacobian(F, X, x, f)
-    slope = typical_slope(J.matrix)
-    scale = scale or (1 / slope if slope else first_step(X, f))
+    automatic, scale = scale is None, scale or 1 / (typical_slope(J.matrix) or 1 / first_step(X, f))
     recent: deque[float] = deque(maxlen=memory)
+    predicted = False  # Whether differences from an earlier point explained the last step.
     while True:
+        if automatic and 0 < (slope := typical_slope(J.matrix)) < 1 / (RESCALE * scale):
+            scale = 1 / slope
+            recent.clear()
         phi, by_x, by_f = fischer_burmeister(x, scale * f, box.lower, box.upper)
         H = sp.diags_array(by_x) + sp.diags_array(scale * by_f) @ J.matrix
         gradient, move, unit = H.T @ phi, _solve(H, -phi), X.length_scale
         if move is None or not gradient @ move <= -DESCENT * unit**2 * np.power(norm(move) / unit, POWER):
             move = -gradient
         recent.append(phi @ phi / 2)
-        reference = max(recent) if J.fresh else recent[-1]
-        for share in 0.5 ** np.arange(MAX_HALVINGS if J.fresh else 1):
+        trusted = J.fresh or predicted
+        reference = max(recent) if trusted else recent[-1]
+        for share in 0.5 ** np.arange(MAX_HALVINGS if trusted else 1):
             y = x + share * move
             if (g := trial(F, y)) is None:
                 continue
             left = fischer_burmeister(y, scale * g, box.lower, box.upper)[0]
             if left @ left / 2 < reference + ARMIJO * share * (gradient @ move):
                 yield np.clip(y, box.lower, box.upper)
-                J.moved(y, g, keep=norm(left) <= FAST * norm(phi) or J.predicts(y - x, f, g))
+                predicted = J.predicts(y - x, f, g)
+                J.moved(y, g, keep=predicted or norm(left) <= FAST * norm(phi))
                 x, f = y, g
                 break
         else:
