@@ -31,13 +31,23 @@ SITES = {
 }
 UNBOUNDED = {"reals", "orthant", "cone", "bowl"}
 PAPER = {f"zeng{k}" for k in range(1, 6)}
-NEED_CONSTRAINTS = {"accpm", "accpm_quasi", "accpm_secant", "ellipsoid", "newton"}
-LEAVE_THE_SET = {"tseng", "newton"}
+NEED_CONSTRAINTS = {
+    "accpm",
+    "accpm_quasi",
+    "accpm_secant",
+    "ellipsoid",
+    "newton",
+    "secant",
+    "semismooth_newton",
+}
+LEAVE_THE_SET = {"tseng", "newton", "semismooth_newton"}
 
 
 def fits(method, site):
     if method == "auto":
         return True
+    if method == "semismooth_newton":
+        return site in ("box", "point", "reals", "orthant")
     if site == "linear oracle":
         return method in PAPER
     if site == "projection oracle":

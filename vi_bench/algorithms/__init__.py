@@ -5,8 +5,10 @@ from vi_bench.algorithms.catalog import METHODS
 from vi_bench.algorithms.cutting_plane.direct import accpm, accpm_quasi
 from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
 from vi_bench.algorithms.cutting_plane.paper import zeng1, zeng2, zeng3, zeng4, zeng5
-from vi_bench.algorithms.model.guarded import accpm_secant
 from vi_bench.algorithms.model.newton import newton
+from vi_bench.algorithms.model.secant import accpm_secant, secant
+from vi_bench.algorithms.model.semismooth import semismooth_newton
+from vi_bench.algorithms.projection.anderson import anderson
 from vi_bench.algorithms.projection.first_order import (
     extragradient,
     forward_reflected,
@@ -23,6 +25,7 @@ __all__ = [
     "accpm",
     "accpm_quasi",
     "accpm_secant",
+    "anderson",
     "auto",
     "ellipsoid",
     "extragradient",
@@ -32,6 +35,8 @@ __all__ = [
     "newton",
     "popov",
     "projected_gradient",
+    "secant",
+    "semismooth_newton",
     "solodov_svaiter",
     "tseng",
     "zeng1",

@@ -1,17 +1,36 @@
-"""The default method: it chooses among the others by what the problem offers."""
+"""The default method: it chooses among the others by what the problem offers, and never by the clock."""
 
+from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.cutting_plane.paper import zeng2
-from vi_bench.algorithms.model.guarded import accpm_secant
-from vi_bench.algorithms.projection.first_order import extragradient
+from vi_bench.algorithms.model.newton import fits_newton, newton
+from vi_bench.algorithms.model.turns import has_rows, take_turns
+from vi_bench.algorithms.operator import is_affine, jacobian_of
+from vi_bench.algorithms.projection.anderson import anderson
+from vi_bench.algorithms.projection.stochastic import averaged_extragradient
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
-from vi_bench.sets.base import CONSTRAINTS, PROJECTION, FeasibleSet
+from vi_bench.sets.base import CONSTRAINTS, PROXIMAL, FeasibleSet
+
+# Up to these sizes a dense model of F is worth its n³ operations a step. With linear rows, a projection is
+# dear too, so that a method which needs thousands of them takes over later.
+MODEL_LIMIT, MODEL_LIMIT_WITH_ROWS = 600, 1500
 
 
 def auto(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
-    """The best general method that fits X."""
-    if CONSTRAINTS in X.provides:
-        return accpm_secant(F, X, x0)
-    if PROJECTION in X.provides:
-        return extragradient(F, X, x0)
-    return zeng2(F, X, x0, schedule="relative", keep_cuts=True)
+    """The method that suits what F and X offer. The result's message names it."""
+    note = journal_of(X).note
+    if not X.offers(PROXIMAL):
+        note("auto used zeng2")
+        return zeng2(F, X, x0, schedule="relative", keep_cuts=True)
+    if getattr(F, "sampled", False):
+        note("auto used averaged extragradient steps, since it sees only samples of F")
+        return averaged_extragradient(F, X, x0)
+    small = CONSTRAINTS in X.provides and X.n <= (MODEL_LIMIT_WITH_ROWS if has_rows(X) else MODEL_LIMIT)
+    # Where F is affine, no other model of it can do better than its Jacobian.
+    if jacobian_of(F) and fits_newton(X) and (is_affine(F) or not small):
+        note("auto used Newton's method with F's Jacobian")
+        return newton(F, X, x0)
+    if small:
+        return take_turns(F, X, x0)
+    note("auto used Anderson acceleration")
+    return anderson(F, X, x0)

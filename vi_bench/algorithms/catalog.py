@@ -8,9 +8,11 @@ from typing import Any
 from vi_bench.algorithms.auto import auto
 from vi_bench.algorithms.cutting_plane import direct, paper
 from vi_bench.algorithms.cutting_plane.ellipsoid import ellipsoid
-from vi_bench.algorithms.model import guarded
-from vi_bench.algorithms.model.newton import newton
+from vi_bench.algorithms.model.newton import fits_newton, newton
+from vi_bench.algorithms.model.secant import accpm_secant, secant
+from vi_bench.algorithms.model.semismooth import semismooth_newton
 from vi_bench.algorithms.projection import first_order
+from vi_bench.algorithms.projection.anderson import anderson
 from vi_bench.algorithms.projection.hyperplane import solodov_svaiter
 from vi_bench.core.errors import suggest
 from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION, PROXIMAL, FeasibleSet
@@ -33,6 +35,7 @@ class Method:
     bounded_only: bool = False
     stops_at_tol: bool = True
     sparse_with_jacobian: bool = False
+    bounds_only: bool = False
 
     @property
     def name(self) -> str:
@@ -41,13 +44,15 @@ class Method:
 
     @property
     def needs(self) -> str:
-        operation = NEEDS.get(self.operation or "", "")
+        operation = "bounds alone" if self.bounds_only else NEEDS.get(self.operation or "", "")
         return f"{operation}, bounded" if self.bounded_only else operation
 
     def misfit(self, X: FeasibleSet, jacobian: bool = False) -> str | None:
         """Why the method cannot run on X, if it cannot. `jacobian` says whether the problem offers F's."""
         if self.operation and not X.offers(self.operation):
             lack = f"the set's {NEEDS[self.operation]}, which this {X.__class__.__name__} does not give"
+        elif self.bounds_only and not _is_box(X):
+            return f"{self.name} needs a set that is given by bounds alone. Use newton or auto"
         elif X.n > DENSE_LIMIT and self._is_dense(X, jacobian):
             unless = ", or a Jacobian on a polyhedral set" if self.sparse_with_jacobian else ""
             size = f"at most {DENSE_LIMIT:,} variables{unless}, since it works with dense matrices"
@@ -62,10 +67,14 @@ class Method:
         return f"{self.name} needs {lack}. Use {fitting}"
 
     def _is_dense(self, X: FeasibleSet, jacobian: bool) -> bool:
-        if self.sparse_with_jacobian and jacobian and X.polyhedron is not None:
+        if self.sparse_with_jacobian and jacobian and fits_newton(X):
             return False
         on_constraints = self.operation == CONSTRAINTS or self.function.__module__ == paper.__name__
         return on_constraints and CONSTRAINTS in X.provides
+
+
+def _is_box(X: FeasibleSet) -> bool:
+    return X.polyhedron is not None and not (X.polyhedron.b.size or X.polyhedron.b_eq.size)
 
 
 METHODS = {
@@ -81,7 +90,7 @@ METHODS = {
         Method(paper.zeng5, "strongly_pseudomonotone", LINEAR_MINIMIZATION),
         Method(direct.accpm, "pseudomonotone", CONSTRAINTS),
         Method(direct.accpm_quasi, "dual_solution", CONSTRAINTS),
-        Method(guarded.accpm_secant, "dual_solution", CONSTRAINTS),
+        Method(accpm_secant, "dual_solution", CONSTRAINTS),
         Method(first_order.projected_gradient, "strongly_monotone", PROXIMAL),
         Method(first_order.extragradient, "dual_solution", PROXIMAL),
         Method(first_order.tseng, "pseudomonotone", PROXIMAL),
@@ -92,6 +101,9 @@ METHODS = {
         Method(ellipsoid, "pseudomonotone_plus", CONSTRAINTS, bounded_only=True),
         Method(newton, "monotone", CONSTRAINTS, sparse_with_jacobian=True),
         Method(first_order.halpern, "monotone", PROXIMAL),
+        Method(anderson, "dual_solution", PROXIMAL),
+        Method(secant, "strongly_monotone", CONSTRAINTS),
+        Method(semismooth_newton, "monotone", CONSTRAINTS, sparse_with_jacobian=True, bounds_only=True),
     )
 }
 

@@ -1,19 +1,21 @@
 """Methods that cut X itself, through its own barrier, and never restart."""
 
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
 
 from vi_bench.algorithms.counted import journal_of
-from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut, normal_at
+from vi_bench.algorithms.cutting_plane.cuts import Cut, CutRule, Gamma, SearchedCut, central_cut, normal_at
 from vi_bench.algorithms.cutting_plane.polytopes import check_radius
 from vi_bench.algorithms.operator import trial
-from vi_bench.algorithms.steps import Iterates, Operator
-from vi_bench.core.arrays import Array
+from vi_bench.algorithms.steps import ROUNDING, Iterates, Operator
+from vi_bench.core.arrays import Array, norm
 from vi_bench.core.settings import Fraction, Positive
 from vi_bench.numerics.barrier import Region
 from vi_bench.sets import FeasibleSet
 
+ETA = 0.9  # So rough a centre costs few more cuts than an exact one, and takes one Newton step.
 NEAR_THE_BOX = 0.6  # Past this share of its radius, the box may be what holds the centres back.
 BOX_GROWTH = 4.0
 MIN_RELATIVE_RADIUS = 1e-6  # A smaller box round a distant start would leave too few digits to cut.
@@ -24,7 +26,7 @@ def accpm(
     X: FeasibleSet,
     x0: Array,
     *,
-    eta: Fraction = 0.9,
+    eta: Fraction = ETA,
     drop_cuts: bool = True,
     average: bool = True,
 ) -> Iterates:
@@ -37,7 +39,7 @@ def accpm_quasi(
     X: FeasibleSet,
     x0: Array,
     *,
-    eta: Fraction = 0.9,
+    eta: Fraction = ETA,
     drop_cuts: bool = True,
     average: bool = True,
     beta: Positive | None = None,
@@ -51,6 +53,11 @@ def accpm_quasi(
     )
 
 
+def accpm_after(F: Operator, X: FeasibleSet, x0: Array, known: Sequence[Cut]) -> Iterates:
+    """`accpm`, which evaluates F only at centres that none of the `known` cuts removes."""
+    return _cut_set(F, X, x0, central_cut, ETA, True, True, known)
+
+
 def _cut_set(
     F: Operator,
     X: FeasibleSet,
@@ -59,23 +66,25 @@ def _cut_set(
     eta: float,
     drop_cuts: bool,
     average: bool,
+    known: Sequence[Cut] = (),
 ) -> Iterates:
     journal, box, interior = journal_of(X), _GrowingBox(X, x0), _Interior(X)
-    region = box.region
+    region, spare = box.region, _SpareCuts(known)
     limit = cut_limit(region.dimension) if drop_cuts else np.inf
     period = 10 + region.dimension // 2
     for k in count(1):
         x = region.center(eta)
         journal.center(x, region.take_newton_steps())
         outgrown = box.is_near(x) and k > 1 and box.is_near(_dual_average(region, x))
-        if average and k % period == 0:
-            mean = region.constraints.clip_strictly(_dual_average(region, x))
-            trial(F, mean)  # Only F can tell whether it is better than the centre, so the method pays.
-            yield mean
-        yield x
-        cut = cut_rule(F, interior, x, normal_at(F, x, x0))
-        if cut.point is not x:
-            yield cut.point
+        if (cut := spare.take(x)) is None:
+            if average and k % period == 0:
+                mean = region.constraints.clip_strictly(_dual_average(region, x))
+                trial(F, mean)  # Only F can tell whether it is better than the centre, so the method pays.
+                yield mean
+            yield x
+            cut = cut_rule(F, interior, x, normal_at(F, x, x0))
+            if cut.point is not x:
+                yield cut.point
         region.drop_cuts(limit)
         region.cut(cut.normal, 0.0 if cut.point is x else float(cut.normal @ (x - cut.point)), cut.point)
         journal.cut(*cut)
@@ -92,6 +101,26 @@ def _dual_average(region: Region, x: Array) -> Array:
     points, lengths = map(np.array, zip(*region.labels, strict=True))
     weights = np.maximum(region.duals()[-len(points) :], 0) / lengths
     return x + weights / weights.sum() @ (points - x)
+
+
+class _SpareCuts:
+    """Cuts that cost no evaluation. Each is used once."""
+
+    def __init__(self, cuts: Sequence[Cut]) -> None:
+        self._cuts = [cut for cut in cuts if cut.normal.any()]
+        self._normals = np.array([cut.normal / norm(cut.normal) for cut in self._cuts])
+        self._offsets = np.array([cut.normal @ cut.point / norm(cut.normal) for cut in self._cuts])
+
+    def take(self, x: Array) -> Cut | None:
+        """The cut that x breaks the most, if it breaks any."""
+        if not self._cuts:
+            return None
+        depths = self._normals @ x - self._offsets
+        deepest = int(depths.argmax())
+        if not depths[deepest] > ROUNDING * norm(x):
+            return None
+        self._offsets[deepest] = np.inf
+        return self._cuts[deepest]
 
 
 class _Interior:

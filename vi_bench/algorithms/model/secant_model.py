@@ -1,17 +1,24 @@
-"""An affine model of F, learnt from its values at O(n²) a step."""
+"""An affine model of F, learnt from its values at O(n²) a step.
+
+No one rule for updating a Jacobian suits every F, so several run side by side.
+"""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import blas
 
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import TINY, Array, norm
 
-# For each fit, its process noise (how fast it forgets), and whether it rescales the unexplored directions.
-# The last suits an affine F, whose Jacobian it finds in n steps, and the first a rough one.
-FITS = ((1e-1, True), (1e-5, True), (1e-12, False))
 SCORE_MEMORY = 0.7  # The discount on past prediction errors.
-TINY = 1e-300  # Keeps the logarithm of an exact prediction finite.
+# Process noises of the Kalman filters: how fast they forget. The least suits an affine F, whose Jacobian it
+# finds in n steps, and the largest a rough one.
+ROUGH, SMOOTH, AFFINE = 1e-1, 1e-5, 1e-12
+SKEW_SHARE = 0.3  # Of an error across the step, the share that BFGS blames on the skew part.
+LEAST_CURVATURE = 0.1  # Powell's damping: one update leaves at least this share of the curvature.
+LEAST_SCALING = 0.3  # One flat step says little about the other directions, so it shrinks them no further.
+DIAGONAL_WEIGHT = 100.0  # How much more readily a diagonal entry changes than all the rest of its row.
 
 
 class SecantModel:
@@ -19,10 +26,12 @@ class SecantModel:
 
     def __init__(self) -> None:
         self._fits: list[_Fit] = []
+        self._scores = np.zeros(0)
 
     @property
     def jacobian(self) -> Array | None:
-        return min(self._fits, key=lambda fit: fit.score).J if self._fits else None
+        """None until F has been seen to change."""
+        return self._fits[int(self._scores.argmin())].J if self._fits else None
 
     def learn(self, move: Array, change: Array) -> None:
         """F changed by `change` along `move`."""
@@ -31,22 +40,41 @@ class SecantModel:
             return
         move, change = move / length, change / length
         if not self._fits:
-            slope = max(float(move @ change), norm(change) / 2)
-            self._fits = [_Fit(move.size, slope, *settings) for settings in FITS]
-        for fit in self._fits:
-            fit.learn(move, change)
+            self._fits = _first_fits(move.size, max(float(move @ change), norm(change) / 2))
+            self._scores = np.zeros(len(self._fits))
+        errors = [norm(fit.learn(move, change)) for fit in self._fits]
+        self._scores = SCORE_MEMORY * self._scores + np.log(np.nan_to_num(errors, nan=np.inf) + TINY)
 
 
-class _Fit:
+class _Fit(Protocol):
+    @property
+    def J(self) -> Array: ...
+
+    def learn(self, move: Array, change: Array) -> Array:
+        """Fit the change along a move of unit length, and return the error of the prediction."""
+
+
+def _first_fits(n: int, slope: float) -> list[_Fit]:
+    return [
+        _Kalman(n, slope, ROUGH, rescales=True),
+        _Kalman(n, slope, SMOOTH, rescales=True),
+        _Kalman(n, slope, AFFINE, rescales=False),
+        _SkewBFGS(n, slope, self_scaling=False),
+        _SkewBFGS(n, slope, self_scaling=True),
+        _Separable(n, slope),
+    ]
+
+
+class _Kalman:
     """A Kalman filter for J: the least change that fits a new secant, in the metric of its covariance."""
 
     def __init__(self, n: int, slope: float, process_noise: float, rescales: bool) -> None:
-        self.J, self.score = slope * np.eye(n), 0.0
+        self.J = slope * np.eye(n)
         self._covariance, self._process_noise, self._rescales = np.eye(n), process_noise, rescales
 
-    def learn(self, move: Array, change: Array) -> None:
-        innovation, gain = change - _times(self.J, move), _times(self._covariance, move)
-        self.score = SCORE_MEMORY * self.score + math.log(norm(innovation) + TINY)
+    def learn(self, move: Array, change: Array) -> Array:
+        error = innovation = change - _times(self.J, move)
+        gain = _times(self._covariance, move)
         variance = float(gain @ move)
         if not variance > 0:  # Rounding has eaten the process noise.
             self._covariance, gain, variance = np.eye(move.size), move, 1.0
@@ -54,11 +82,64 @@ class _Fit:
             shift = float(gain @ innovation) / float(gain @ gain)
             blas.daxpy(self._covariance.ravel(), self.J.ravel(), a=shift)
             innovation = innovation - shift * gain
-        blas.dger(1 / variance, gain, innovation, a=self.J.T, overwrite_a=1)
-        blas.dger(-1 / variance, gain, gain, a=self._covariance.T, overwrite_a=1)
+        _add_outer(self.J, 1 / variance, innovation, gain)
+        _add_outer(self._covariance, -1 / variance, gain, gain)
         self._covariance.ravel()[:: move.size + 1] += self._process_noise
+        return error
+
+
+class _SkewBFGS:
+    """A positive definite part with BFGS updates, plus a skew part. It suits an F that is nearly a gradient.
+
+    The model stays monotone, and BFGS copes with kinks. Self-scaling follows a slope that keeps falling.
+    """
+
+    def __init__(self, n: int, slope: float, self_scaling: bool) -> None:
+        self._symmetric, self._skew, self._self_scaling = slope * np.eye(n), np.zeros((n, n)), self_scaling
+
+    @property
+    def J(self) -> Array:
+        return self._symmetric + self._skew
+
+    def learn(self, move: Array, change: Array) -> Array:
+        stretch, turn = _times(self._symmetric, move), _times(self._skew, move)
+        error, expected, seen = change - stretch - turn, float(move @ stretch), float(move @ change)
+        if not expected > 0:  # Rounding has eaten the curvature.
+            return error
+        if self._self_scaling and 0 < seen < expected:
+            scaling = math.sqrt(max(seen / expected, LEAST_SCALING))
+            self._symmetric *= scaling
+            stretch, expected = scaling * stretch, scaling * expected
+        across = SKEW_SHARE * (change - turn - stretch * (seen / expected))
+        _add_outer(self._skew, 1 / expected, across, stretch)
+        _add_outer(self._skew, -1 / expected, stretch, across)
+        wanted = change - turn - across
+        if seen < LEAST_CURVATURE * expected:
+            wanted = stretch + (1 - LEAST_CURVATURE) * expected / (expected - seen) * (wanted - stretch)
+            seen = LEAST_CURVATURE * expected
+        _add_outer(self._symmetric, -1 / expected, stretch, stretch)
+        _add_outer(self._symmetric, 1 / seen, wanted, wanted)
+        return error
+
+
+class _Separable:
+    """Broyden's update with most of the change on the diagonal, for terms in one variable each."""
+
+    def __init__(self, n: int, slope: float) -> None:
+        self.J = slope * np.eye(n)
+
+    def learn(self, move: Array, change: Array) -> Array:
+        error, weights = change - _times(self.J, move), DIAGONAL_WEIGHT * move.size * move
+        multipliers = error / (1 + weights * move)
+        _add_outer(self.J, 1.0, multipliers, move)
+        self.J.ravel()[:: move.size + 1] += weights * multipliers
+        return error
 
 
 def _times(matrix: Array, vector: Array) -> Array:
     # NumPy and SciPy each bring a BLAS, and alternating between their thread pools is slow.
     return blas.dgemv(1.0, matrix.T, vector, trans=1)
+
+
+def _add_outer(matrix: Array, factor: float, column: Array, row: Array) -> None:
+    blas.dger(factor, row, column, a=matrix.T, overwrite_a=1)

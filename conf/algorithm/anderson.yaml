@@ -1,0 +1,2 @@
+_target_: vi_bench.algorithms.anderson
+description: Anderson acceleration of the normal map, with extragradient steps where it stalls

@@ -1,0 +1,89 @@
+"""F with a memory, so that methods which take turns can share what they have evaluated."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from vi_bench.algorithms.operator import jacobian_of, trial
+from vi_bench.algorithms.steps import ROUNDING, Iterates, Operator, first_step
+from vi_bench.core.arrays import HUGE, TINY, Array, norm
+from vi_bench.sets.base import FeasibleSet, has_gap
+
+# Two values refute monotonicity if the cosine between the move and the change is below minus this.
+OBTUSE = 1e-6
+
+
+class Point(NamedTuple):
+    x: Array
+    f: Array
+    error: float = math.inf
+
+
+class Record:
+    """Stands in for F. Iterates are measured. Other points, which may lie outside X, are only remembered."""
+
+    def __init__(self, F: Operator, X: FeasibleSet, x0: Array) -> None:
+        self._F, self._X, self.jacobian = F, X, jacobian_of(F)
+        f = F(x0)
+        self._step = first_step(X, f)  # It makes the residual independent of the units of F.
+        self.best = self.first = Point(x0, f, self._error(x0, f))
+        self.evaluations = deque([self.first], maxlen=2 * X.n + 10)  # Enough to fit a model afresh.
+        self.iterates = deque([self.first], maxlen=10 * X.n + 50)  # Half as many as accpm would make.
+        self.n_evals, self.seems_monotone = 1, True
+        self._failed = np.zeros(0)  # The last iterate at which F was not finite.
+
+    def __call__(self, x: Array) -> Array:
+        known = self._known(x)
+        return self._remember(x, self._F(x)) if known is None else known
+
+    def trial(self, x: Array) -> Array | None:
+        if (known := self._known(x)) is not None or np.array_equal(x, self._failed):
+            return known
+        if (f := trial(self._F, x)) is None:
+            self.n_evals += 1
+            return None
+        return self._remember(x, f)
+
+    def relay(self, x: Array) -> Iterates:
+        """Yield a method's iterate, and then measure it. The method finds its value here for free."""
+        yield x
+        self.n_evals += 1
+        if not np.array_equal(x, self.evaluations[-1].x):  # Some methods evaluate before they yield.
+            if (value := trial(self._F, x)) is None:
+                self._failed = x.copy()
+                return
+            self.evaluations.append(Point(x.copy(), value))
+        x, f, _ = self.evaluations[-1]
+        point, last = Point(x, f, self._error(x, f)), self.iterates[-1]
+        if _refute_monotonicity(point, last) or _refute_monotonicity(point, self.best):
+            self.seems_monotone = False
+        self.best = min(self.best, point, key=lambda each: each.error)
+        self.iterates.append(point)
+
+    def _known(self, x: Array) -> Array | None:
+        """The value at the last iterate, or at a point that a method may start from."""
+        points = (self.iterates[-1], self.best, self.first)
+        return next((point.f for point in points if np.array_equal(x, point.x)), None)
+
+    def _remember(self, x: Array, f: Array) -> Array:
+        self.evaluations.append(Point(x.copy(), f))
+        self.n_evals += 1
+        return f
+
+    def _error(self, x: Array, f: Array) -> float:
+        """Kept within the floats, so that the logarithm of a ratio of errors is defined."""
+        error = self._X.gap(x, f) if has_gap(self._X) else self._X.residual(x, self._step * f)
+        return max(error, TINY) if error < HUGE else HUGE
+
+
+def halvings(before: Point, after: Point) -> float:
+    """How many times the error has halved."""
+    return math.log2(before.error) - math.log2(after.error)
+
+
+def _refute_monotonicity(a: Point, b: Point) -> bool:
+    move, change = a.x - b.x, a.f - b.f
+    rounding = ROUNDING * (norm(move) * (norm(a.f) + norm(b.f)) + norm(change) * (norm(a.x) + norm(b.x)))
+    return float(move @ change) < -OBTUSE * norm(move) * norm(change) - rounding
