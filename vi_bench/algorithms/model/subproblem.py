@@ -20,7 +20,7 @@ SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0, 100.0)
 # A solution moves this share of the way to the set's start, times the squared relative step, which keeps the
 # order of convergence. It moves at least by what rounding can show.
 RETREAT, LEAST_RETREAT = 1e-7, 1e-15
-# Dense factors are quicker up to this many variables and equalities, or from this share of nonzeros in J.
+# Dense factors are quicker up to this many variables and equalities, or from this share of nonzeros.
 DENSE_ORDER, DENSE_SHARE = 150, 0.1
 MAX_DENSE_ROW_ENTRIES = 2_000_000
 
@@ -84,7 +84,8 @@ class _Polyhedral:
             return True
         if n + self._system.b_eq.size <= DENSE_ORDER:
             return False
-        return (np.count_nonzero(J) if isinstance(J, np.ndarray) else J.nnz) < DENSE_SHARE * n * n
+        entries = np.count_nonzero(J) if isinstance(J, np.ndarray) else J.nnz
+        return entries + self._rows.nnz < DENSE_SHARE * n * (n + m)
 
     def solve(self, J: Matrix, f: Array, x: Array, exact: bool = True) -> Array:
         s, rows = self._system, self._rows if sp.issparse(J) else self._dense_rows

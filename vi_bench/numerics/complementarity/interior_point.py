@@ -66,7 +66,7 @@ class _Path:
         self._bounded, self._k = np.concatenate([below, above]), below.size + above.size
         self._signs = np.concatenate([-np.ones(below.size), np.ones(above.size)])
         self._limits = np.concatenate([-p.lower[below], p.upper[above], p.slack[p.equalities :]])
-        self._count, self._steepest = max(self._limits.size, 1), largest(p.J)
+        self._count = max(self._limits.size, 1)
         self.monotone = True  # As far as the directions have shown.
 
     def follow(self, caution: float) -> Iterator[float]:
@@ -91,7 +91,7 @@ class _Path:
         move = self._direction(-x.s * x.z, 1.0)
         length = max(1.0, -(x.s + move.s).min(initial=0.0), largest(move.step))
         force = max(1.0, -(x.z + move.z).min(initial=0.0))
-        self._center(length, caution * max(force, length * self._steepest))
+        self._center(length, caution * max(force, length * self._problem.steepest))
 
     def advance(self) -> None:
         self._factor()
@@ -105,7 +105,7 @@ class _Path:
             # Residuals that fall no faster than the products keep the iterates off rays of solutions.
             target = centering * products.mean() - products - reach * move.s * move.z
             move = self._corrected(target, 1 - centering, centering * products.mean())
-        if move.step @ (self._problem.J @ move.step) < NEGATIVE_CURVATURE * self._steepest * (
+        if move.step @ (self._problem.J @ move.step) < NEGATIVE_CURVATURE * self._problem.steepest * (
             move.step @ move.step
         ):
             self.monotone = False

@@ -59,6 +59,10 @@ class AffineProblem:
     def has_inequalities(self) -> bool:
         return self.slack.size > self.equalities or bool(np.isfinite([self.lower, self.upper]).any())
 
+    @cached_property
+    def steepest(self) -> float:
+        return largest(self.J)
+
     def pressure(self, step: Array, multipliers: Array) -> Array:
         """The part of the operator's value that the bounds must balance."""
         value = self.q + self.J @ step
@@ -76,16 +80,15 @@ class Scaling:
 
     def __init__(self, problem: AffineProblem, length: float) -> None:
         p = problem
-        force = largest(p.q) or length * largest(p.J) or 1.0
+        force = largest(p.q) or length * p.steepest or 1.0
         columns, rows = _equilibrate(p.J * (length / force), p.rows)
         length = largest(p.size / columns) or length / float(np.median(columns))
         self._steps, self._slacks = columns * length, length / rows
-        J = _scaled(p.J, self._steps, self._steps)
-        work = largest(p.q * self._steps) or largest(J) or 1.0
+        work = largest(p.q * self._steps) or force * length
         self._multipliers = work / self._slacks
         self.problem = replace(
             p,
-            J=J / work,
+            J=_scaled(p.J, self._steps / work, self._steps),
             q=p.q * self._steps / work,
             lower=p.lower / self._steps,
             upper=p.upper / self._steps,
@@ -104,7 +107,9 @@ class Scaling:
 def largest(values: Matrix) -> float:
     """The largest magnitude in a vector or a matrix."""
     entries = values if isinstance(values, np.ndarray) else values.data
-    return float(np.abs(entries).max()) if entries.size else 0.0
+    if entries.ndim == 2 and entries.size:  # This spares a copy of a large matrix.
+        return float(max(entries.max(), -entries.min()))
+    return float(np.maximum.reduce(np.abs(entries), axis=None, initial=0.0))
 
 
 def _equilibrate(J: Matrix, A: Matrix) -> tuple[Array, Array]:
@@ -120,11 +125,13 @@ def _equilibrate(J: Matrix, A: Matrix) -> tuple[Array, Array]:
 
 
 def _inverse(values: Array) -> Array:
-    return 1 / np.where(values > 0, values, 1.0)
+    return 1 / (values + (values == 0))
 
 
 def _scaled(matrix: Matrix, left: Array, right: Array) -> Matrix:
     if not sp.issparse(matrix):
-        return left[:, None] * matrix * right
+        scaled = matrix * right
+        scaled *= left[:, None]
+        return scaled
     entries = np.repeat(left, np.diff(matrix.indptr)) * matrix.data * right[matrix.indices]
     return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

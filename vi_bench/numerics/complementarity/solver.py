@@ -89,7 +89,7 @@ def _solve_active_set(
     for _ in range(MAX_REFINEMENTS):
         dual, primal = p.pressure(step, multipliers)[variables], (p.rows @ step - p.slack)[rows]
         force, length = (
-            max(1.0, largest(multipliers), largest(p.J) * largest(step)),
+            max(1.0, largest(multipliers), p.steepest * largest(step)),
             largest(step) + largest(p.size),
         )
         before, error = error, max(largest(dual) / force, largest(primal) / (length or 1.0))

@@ -1,0 +1,2 @@
+_target_: vi_bench.algorithms.semismooth_newton
+description: "Newton's method on the Fischer-Burmeister equations, with a search on their squared norm"
