@@ -9,14 +9,19 @@ import scipy.optimize
 
 from vi_bench.core.arrays import EPS, HUGE, TINY, Array, norm
 from vi_bench.core.errors import Breakdown
-from vi_bench.numerics.complementarity import AffineProblem, solve_complementarity
+from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
+from vi_bench.numerics.complementarity.solver import solve_complementarity
 from vi_bench.numerics.constraints import Constraints, Curvature
+from vi_bench.numerics.tangents import Tangent, renewed, tangents_at
 
-MAX_LINEARIZATIONS = 80
+# With kinks, each variable may need a few more.
+MAX_LINEARIZATIONS, LINEARIZATIONS_PER_VARIABLE = 80, 10
+# Newton's method has converged on a smooth set after this many steps. Otherwise kinks are suspected.
+SMOOTH_LINEARIZATIONS = 25
+# So they are where a negligible step is held back by a Hessian with more than this share of the force.
+SPIKE = 1e-5
 # A step below this share of the way travelled ends the linearisations, as the next would be rounding.
 CONVERGED_STEP = 1e-9
-# A multiplier below this share of the operator's value is rounding, and its constraint is not active.
-ACTIVE_MULTIPLIER = 1e-11
 # Shares of the range of a linear function on the bounds: the least proximal term that keeps a subproblem
 # regular, the progress below which a dual bound is worth computing, and the excess that rounding leaves.
 LEAST_PROXIMAL = 1e-12
@@ -28,19 +33,28 @@ LEAST_SLOPE = 1e-6
 OFF_BOUNDARY = 1e-12
 # A pull towards the centre that falls short is doubled while below the first share, then grown by the second.
 SHORT_PULL, PULL_GROWTH = 1e-9, 1e-3
+KEPT_CURVATURE = 0.2  # The share of its weight that the Hessian of a constraint keeps once it is inactive.
 
 
 class AffineSolver:
-    """Linearises the curved constraints again and again, as in sequential quadratic programming."""
+    """Linearises the curved constraints again and again, as in sequential quadratic programming.
+
+    At a kink, such as the tip of a norm, no one tangent describes the set. Once a kink is suspected, earlier
+    tangents stay in a `bundle`, as further rows.
+    """
 
     def __init__(self, constraints: Constraints, inside: Array, length: float) -> None:
         self._constraints, self._chart = constraints, constraints.chart
         self._inside, self._length = inside, length
         self._curvature = Curvature(constraints, length)
-        self._first_curved = 2 * self._chart.dimension + len(self._chart.rows)
-        self._active = np.zeros(self._first_curved + len(constraints.curved), dtype=bool)
+        self.bundle: list[Tangent] = []
+        self._last_point: Array | None = None  # Where tangents were taken that the bundle has not seen.
+        self._guess: Solution | None = None
         self._last_weights = np.zeros(len(constraints.curved))
-        self._diameter = norm(constraints.upper - constraints.lower)
+        self._multipliers = np.zeros(
+            0
+        )  # Of the last step: for the rows, the curved constraints and the bundle.
+        self._max_linearizations = MAX_LINEARIZATIONS + LINEARIZATIONS_PER_VARIABLE * self._chart.dimension
 
     def solve(self, J: Array, q: Array, x: Array) -> Array:
         """The solution in the set for the operator y -> q + J(y - x)."""
@@ -48,10 +62,21 @@ class AffineSolver:
             return self._inside.copy()
         J_chart, q_chart = self._chart.reduce_matrix(J), self._chart.reduce(q)
         y, weights = x, np.zeros(len(self._constraints.curved))
-        for _ in range(MAX_LINEARIZATIONS):
-            step, weights, _ = self._step(J_chart, q_chart + J_chart @ (y - x)[self._chart.free], y, weights)
+        for k in range(self._max_linearizations):
+            value = q_chart + J_chart @ (y - x)[self._chart.free]
+            try:
+                step, weights, bending = self._step(J_chart, value, y, weights)
+            except Breakdown:
+                if not self._suspect_kinks():
+                    raise
+                continue
             y = self._near_set(y + step)
-            if not weights.size or norm(step) <= CONVERGED_STEP * norm(y - x) + self._rounding(y):
+            converged = not weights.size or norm(step) <= CONVERGED_STEP * norm(y - x) + self._rounding(y)
+            if (
+                bending > SPIKE * norm(value) if converged else k >= SMOOTH_LINEARIZATIONS
+            ) and self._suspect_kinks():
+                continue
+            if converged:
                 self._last_weights = weights
                 return self.pull_inside(y)
         raise Breakdown("a subproblem over the curved constraints did not converge")
@@ -59,7 +84,9 @@ class AffineSolver:
     def track(self, J: Array, q: Array, x: Array) -> Array:
         """Nearly the solution, mostly from one factorisation, for an operator close to the last one."""
         chart = self._chart
-        if len(chart.rows) or chart.basic.size:  # Clipping to the bounds could then leave the set.
+        if (
+            len(chart.rows) or chart.basic.size or self.bundle
+        ):  # Clipping to the bounds could then leave the set.
             return self.solve(J, q, x)
         step, self._last_weights, _ = self._step(
             chart.reduce_matrix(J), chart.reduce(q), x, self._last_weights, exact=False
@@ -75,19 +102,26 @@ class AffineSolver:
         widths = (constraints.upper - constraints.lower)[chart.free]
         spread = float(np.abs(cost) @ widths)
         y, weights, floor = self._inside, np.zeros(len(constraints.curved)), -np.inf
-        for k in range(MAX_LINEARIZATIONS):
+        for k in range(self._max_linearizations):
             # A fading proximal term keeps the subproblems regular where the set is flat.
             proximal = np.diag(spread * max(0.03**k, LEAST_PROXIMAL) / widths**2)
             try:
-                step, weights, multipliers = self._step(proximal, cost, y, weights)
+                step, weights, _ = self._step(proximal, cost, y, weights)
             except Breakdown:
+                if self._suspect_kinks():
+                    continue
                 break
             y = self._near_set(y + step)
-            if abs(c @ step) > SLOW_PROGRESS * spread and k < MAX_LINEARIZATIONS - 1:
+            if k >= SMOOTH_LINEARIZATIONS:
+                self._suspect_kinks()
+            if abs(c @ step) > SLOW_PROGRESS * spread and k < self._max_linearizations - 1:
                 continue
-            floor = max(floor, self._dual_bound(cost, y, multipliers))
+            floor = max(floor, self._dual_bound(cost, y))
             accuracy = LINEAR_ACCURACY * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
-            if c @ (y - self._inside) - floor <= accuracy or norm(step) <= self._rounding(y):
+            excess = c @ (self.pull_inside(y) if self.bundle else y) - c @ self._inside - floor
+            if excess <= accuracy:
+                break
+            if norm(step) <= self._rounding(y) and not (excess > SPIKE * spread and self._suspect_kinks()):
                 break
         y = self.pull_inside(y)
         return y, max(float(c @ (y - self._inside)) - floor, 0.0)
@@ -109,6 +143,13 @@ class AffineSolver:
             share = min(share + max(EPS, PULL_GROWTH * share), 1.0) if share > SHORT_PULL else 2 * share + EPS
         return self._constraints.clip(y + share * inward)
 
+    def _suspect_kinks(self) -> bool:
+        """Start to keep a bundle, and say whether that is a change."""
+        if self._curvature.kinked or all(g.hessian is not None for g in self._constraints.curved):
+            return False
+        self._curvature.expect_kinks()
+        return True
+
     def _rounding(self, y: Array) -> float:
         return 16 * EPS * (norm(y) + self._length)
 
@@ -125,28 +166,52 @@ class AffineSolver:
         lengths = np.maximum(
             np.linalg.norm(normals, axis=1), LEAST_SLOPE * np.abs(values) / self._length + TINY
         )
-        rows = np.vstack([chart.rows, normals / lengths[:, None]])
-        return rows, np.concatenate([chart.slacks(y), -values / lengths]), gradients, lengths
+        earlier = np.reshape([tangent.normal for tangent in self.bundle], (-1, y.size))
+        limits = np.array([tangent.limit for tangent in self.bundle])
+        rows = np.vstack([chart.rows, normals / lengths[:, None], chart.reduce(earlier)])
+        return (
+            rows,
+            np.concatenate([chart.slacks(y), -values / lengths, limits - earlier @ y]),
+            gradients,
+            lengths,
+        )
 
     def _step(
         self, J: Array, q: Array, y: Array, weights: Array, exact: bool = True
-    ) -> tuple[Array, Array, Array]:
-        """One linearised step from y: the step, the next weights of the Hessians, and all multipliers."""
+    ) -> tuple[Array, Array, float]:
+        """One linearised step from y: the step, the Hessians' next weights, and the force that they took."""
+        if self._curvature.kinked:
+            self._extend_bundle()
         rows, slack, gradients, lengths = self._linearize(y)
-        for i in np.flatnonzero(weights):
-            J = J + weights[i] * self._curvature.hessian(int(i), y, gradients[i])
-        problem = AffineProblem(J, q, rows, slack)
-        step, multipliers = solve_complementarity(problem, self._active, self._diameter, exact)
-        self._active = multipliers > ACTIVE_MULTIPLIER * norm(q)
-        if not exact:
-            self._active |= problem.rates(step) > slack
-        multipliers[self._first_curved :] /= lengths
+        hessians = [
+            weights[i] * self._curvature.hessian(int(i), y, gradients[i]) for i in np.flatnonzero(weights)
+        ]
+        d, first, last = q.size, len(self._chart.rows), len(self._chart.rows) + weights.size
+        size = np.abs(y[self._chart.free]) + self._length
+        problem = AffineProblem(sum(hessians, J), q, -slack[:d], slack[d : 2 * d], rows, slack[2 * d :], size)
+        found = solve_complementarity(problem, self._guess, self._length, exact)
+        self._guess, self._multipliers = found.as_guess(), np.maximum(found.multipliers, 0)
+        self._multipliers[first:last] /= lengths
+        pressed = self._multipliers[first:last].copy()
+        for tangent, multiplier in zip(self.bundle, self._multipliers[last:], strict=True):
+            pressed[tangent.constraint] += multiplier / tangent.slope
+        self._last_point = y
+        bending = sum(norm(hessian @ found.step) for hessian in hessians)
         # Forgetting a constraint's curvature at once lets the steps cycle.
-        return (
-            self._chart.expand(step),
-            np.maximum(multipliers[self._first_curved :], 0.2 * weights),
-            multipliers,
-        )
+        return self._chart.expand(found.step), np.maximum(pressed, KEPT_CURVATURE * weights), bending
+
+    def _extend_bundle(self) -> None:
+        """Add the tangents that held the last step back, and keep the guess in line with the rows."""
+        guess, y, curved = self._guess, self._last_point, self._constraints.curved
+        if guess is None or y is None:
+            return
+        first, last = len(self._chart.rows), len(self._chart.rows) + len(curved)
+        new = [t for t in tangents_at(curved, y) if guess.tight[first + t.constraint]]
+        kept = renewed(self.bundle, guess.tight[last:], new, 2 * self._chart.dimension)
+        self.bundle, self._last_point = [*(self.bundle[i] for i in kept), *new], None
+        order, padding = np.array([*range(last), *(last + i for i in kept)]), (0, len(new))
+        multipliers, tight = np.pad(guess.multipliers[order], padding), np.pad(guess.tight[order], padding)
+        self._guess = guess._replace(multipliers=multipliers, tight=tight)
 
     def _near_set(self, y: Array) -> Array:
         """Shorten a long way outside, where a tangent says little and a constraint may be undefined."""
@@ -160,14 +225,16 @@ class AffineSolver:
             return y
         return self._inside + (1 - OFF_BOUNDARY) * (self.pull_inside(y) - self._inside)
 
-    def _dual_bound(self, cost: Array, y: Array, multipliers: Array) -> float:
+    def _dual_bound(self, cost: Array, y: Array) -> float:
         """A bound from below on c'(z - inside) over the set, valid for any y and any multipliers >= 0.
 
         The Lagrangian is convex, so it lies above its tangent at y, which is easy to minimise on the bounds.
         """
         rows, slack, _, lengths = self._linearize(y)
         d = cost.size
-        duals = multipliers[2 * d :] * np.concatenate([np.ones(len(self._chart.rows)), lengths])
+        duals = self._multipliers * np.concatenate(
+            [np.ones(len(self._chart.rows)), lengths, np.ones(len(self.bundle))]
+        )
         tangent = cost + duals @ rows
         on_bounds = np.abs(tangent) @ np.where(tangent > 0, slack[:d], slack[d : 2 * d])
         return float(cost @ (y - self._inside)[self._chart.free] - duals @ slack[2 * d :] - on_bounds)

@@ -3,11 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse import csr_array
 
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import TINY, Array, norm
+from vi_bench.core.errors import Unsupported
+from vi_bench.numerics.linear_system import LinearSystem
 
 # A pivot of unit rows below this is rounding, and its equality depends on the others.
 RANK_TOLERANCE = 1e-11
@@ -17,6 +21,15 @@ HESSIAN_FIT, GRADIENT_ROUNDING = 0.01, 1e-13
 DIFFERENCE_NOISE = 1e-9
 # The step of a difference, as shares of the set's length and of the variable's size.
 STEP_OF_LENGTH, STEP_OF_SIZE = 1e-6, 1e-8
+# Beyond these sizes, one dense factorisation takes many seconds and hundreds of megabytes.
+MAX_DENSE_VARIABLES, MAX_DENSE_ENTRIES = 2000, 20_000_000
+
+
+def refuse_dense(n: int) -> NoReturn:
+    raise Unsupported(
+        f"this set, with {n:,} variables, is too large to be stated in dense matrices. "
+        "Use auto, or a projection method such as extragradient"
+    )
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,7 @@ class Constraints:
     A_eq: Array
     b_eq: Array
     curved: tuple[Curved, ...] = ()
+    units: Array | None = None  # Of the variables, where they differ so much that a rank depends on them.
 
     @classmethod
     def of_bounds(cls, lower: Array, upper: Array, curved: tuple[Curved, ...] = ()) -> "Constraints":
@@ -55,8 +69,18 @@ class Constraints:
         return cls(lower, upper, no_rows, np.zeros(0), no_rows, np.zeros(0), curved)
 
     @classmethod
+    def of_system(cls, system: LinearSystem) -> "Constraints":
+        k, rows = system.b.size, system.rows.toarray()
+        lengths = np.maximum(np.linalg.norm(rows, axis=1), TINY)
+        rows, limits = rows / lengths[:, None], system.limits / lengths
+        return cls(system.lower, system.upper, rows[:k], limits[:k], rows[k:], limits[k:])
+
+    @classmethod
     def of_product(cls, factors: Sequence["Constraints"], parts: Sequence[slice]) -> "Constraints":
         n = parts[-1].stop
+        if n * sum(factor.b.size + factor.b_eq.size for factor in factors) > MAX_DENSE_ENTRIES:
+            refuse_dense(n)
+        units = [np.ones(f.lower.size) if f.units is None else f.units for f in factors]
         return cls(
             np.concatenate([factor.lower for factor in factors]),
             np.concatenate([factor.upper for factor in factors]),
@@ -65,6 +89,14 @@ class Constraints:
             scipy.linalg.block_diag(*(factor.A_eq for factor in factors)),
             np.concatenate([factor.b_eq for factor in factors]),
             tuple(g.embedded(part, n) for f, part in zip(factors, parts, strict=True) for g in f.curved),
+            None if all(factor.units is None for factor in factors) else np.concatenate(units),
+        )
+
+    @cached_property
+    def linear(self) -> LinearSystem:
+        """The constraints that are not curved."""
+        return LinearSystem(
+            csr_array(self.A), self.b, csr_array(self.A_eq), self.b_eq, self.lower, self.upper
         )
 
     def within(self, lower: Array, upper: Array) -> "Constraints":
@@ -122,16 +154,23 @@ class Chart:
         moving = np.flatnonzero(c.lower < c.upper)
         self.free, self.basic, self._coupling = moving, moving[:0], np.zeros((0, moving.size))
         if c.b_eq.size and moving.size:
-            # Reversed, so that ties eliminate the last variable.
-            _, triangle, order = scipy.linalg.qr(c.A_eq[:, moving[::-1]], mode="economic", pivoting=True)
+            units, rows = (
+                np.ones(self.n),
+                c.A_eq[:, moving[::-1]],
+            )  # So that ties eliminate the last variable.
+            if c.units is not None:
+                units, rows = c.units, rows * c.units[moving[::-1]]
+                rows /= np.maximum(np.linalg.norm(rows, axis=1), TINY)[:, None]
+            _, triangle, order = scipy.linalg.qr(rows, mode="economic", pivoting=True)
             rank = int(np.sum(np.abs(np.diag(triangle)) > RANK_TOLERANCE))
             self.basic, self.free = np.split(moving[::-1][order], [rank])
             self._coupling = -np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:])
+            self._coupling *= units[self.basic, None] / units[self.free]
         self.dimension = self.free.size
         self._trivial = self.dimension == self.n
         self._lower, self._upper = c.lower[self.free], c.upper[self.free]
 
-        selector = np.eye(self.n)[self.basic]
+        selector = 1.0 * (self.basic[:, None] == np.arange(self.n))
         limits = np.concatenate([c.b, -c.lower[self.basic], c.upper[self.basic]])
         self._rows = np.vstack([c.A, -selector, selector])[np.isfinite(limits)]
         self._limits = limits[np.isfinite(limits)]
@@ -176,6 +215,7 @@ class Curvature:
 
     def __init__(self, constraints: Constraints, length: float) -> None:
         self._constraints, self._length = constraints, length
+        self.kinked = False  # Whether a gradient may jump, so that a difference must not straddle the jump.
         self._known: dict[int, tuple[Array, Array, Array, Array]] = {}
 
     def hessian(self, index: int, x: Array, gradient: Array) -> Array:
@@ -201,10 +241,17 @@ class Curvature:
         self._known[index] = (x.copy(), gradient, full, reduced)
         return reduced
 
+    def expect_kinks(self) -> None:
+        self.kinked, self._known = True, {}
+
     def _differences(self, constraint: Curved, x: Array, gradient: Array) -> Array:
         c = self._constraints
         columns = np.zeros((x.size, x.size))
         for i in np.flatnonzero(c.lower < c.upper):
             moved = c.nudged(x, int(i), STEP_OF_LENGTH * self._length + STEP_OF_SIZE * abs(x[i]))
             columns[i] = (constraint.gradient(moved) - gradient) / (moved[i] - x[i])
+            if self.kinked:
+                further = c.clip(2 * moved - x)
+                beyond = (constraint.gradient(further) - constraint.gradient(moved)) / (moved[i] - x[i])
+                columns[i] = min(columns[i], beyond, key=norm)
         return np.nan_to_num((columns + columns.T) / 2, posinf=0, neginf=0)

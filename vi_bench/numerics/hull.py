@@ -25,21 +25,22 @@ def nearest_in_hull(points: Array, x: Array) -> Array:
     return weights / weights.sum()
 
 
-def distance_by_wolfe(
+def approach_by_wolfe(
     x: Array,
     points: Array,
     minimize_linear: Callable[[Array], Array],
     is_negligible: Callable[[Array, float], bool],
-) -> float:
-    """Approach x within the hull of `points` and new minimisers, until it is reached or separated."""
+    steps: int,
+) -> Array:
+    """Approach x within the hull of `points` and new minimisers, and give x or the nearest point reached."""
     extent = float(np.abs(points - x).max())
-    for _ in range(50 * x.size + 200):
+    for _ in range(steps):
         weights = nearest_in_hull(points, x)
-        offset = weights @ (points - x)
+        nearest, offset = weights @ points, weights @ (points - x)
         if norm(offset) <= LEAST_SQUARES_ROUNDING * extent or is_negligible(x, norm(offset)):
-            return 0.0
+            return x
         farthest = minimize_linear(offset)
         if offset @ (farthest - x) > 0.5 * (offset @ offset):
             break
         points = np.vstack([points[weights > 0], farthest])
-    return norm(offset)
+    return nearest

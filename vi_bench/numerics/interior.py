@@ -1,4 +1,4 @@
-"""A point strictly inside curved constraints."""
+"""Points strictly inside a set's constraints."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +15,25 @@ from vi_bench.numerics.outer_approximation import last_point
 
 # The radii of the boxes searched, relative to the start. Beyond the last, rounding hides a set of unit size.
 SEARCH_RADII = np.geomspace(1, 1e15, 16)
+# An unbounded set is centred in a box of radius 1, widened by this share of a point far from the origin.
+BOX_OF_SIZE = 1e-9
+# The Newton decrement at which a point counts as the centre.
+CENTERED = 1e-3
+
+
+def analytic_center(
+    constraints: Constraints, inside: Array, bounded: bool, length: float
+) -> tuple[Array, float]:
+    """The analytic centre, and the set's typical width there. A set too thin for that keeps those given."""
+    if not bounded:
+        radius = (1.0 if constraints.units is None else constraints.units) + BOX_OF_SIZE * norm(inside)
+        constraints = constraints.within(inside - radius, inside + radius)
+    with suppress(Breakdown):
+        region = Region(constraints, inside, length)
+        inside = region.center(CENTERED)
+        if region.dimension:
+            length = float(np.median([region.width(axis) for axis in np.eye(inside.size)[region.chart.free]]))
+    return inside, length
 
 
 def find_interior(constraints: Constraints, start: Array) -> Array:

@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from vi_bench.core.arrays import Array, as_array, as_vector
+from vi_bench.core.arrays import Array, as_array, as_matrix, as_vector
 from vi_bench.numerics.linear_system import LinearSystem
 
 # The usual stand-in for infinity in files of linear and quadratic programs.
@@ -15,7 +15,7 @@ NO_BOUND = 1e20
 # A limit of NO_BOUND is meant as a number if the row is scaled up to within this factor of it.
 SCALED_ROW = 1e8
 
-Matrix = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
+Rows = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 
 
 def read_bounds(lower: ArrayLike | None, upper: ArrayLike | None, n: int | None) -> tuple[Array, Array]:
@@ -40,12 +40,12 @@ def read_bounds(lower: ArrayLike | None, upper: ArrayLike | None, n: int | None)
 
 def read_linear(
     n: int | None,
-    A: Matrix | None,
-    b: ArrayLike | None,
-    A_eq: Matrix | None,
-    b_eq: ArrayLike | None,
-    lower: ArrayLike | None,
-    upper: ArrayLike | None,
+    A: Rows | None = None,
+    b: ArrayLike | None = None,
+    A_eq: Rows | None = None,
+    b_eq: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
 ) -> LinearSystem:
     """The arguments of a set as one system. Only rows that every point satisfies are left out."""
     matrices = {name: _read_matrix(M, name) for name, M in (("A", A), ("A_eq", A_eq)) if M is not None}
@@ -59,13 +59,9 @@ def read_linear(
 
 
 def _read_matrix(given: Any, name: str) -> csr_array:
-    if not scipy.sparse.issparse(given):
-        dense = np.atleast_2d(as_array(given, name))
-        if dense.ndim != 2:
-            raise ValueError(f"{name} must be a matrix, but has shape {dense.shape}.")
-        return csr_array(dense)
-    entries = scipy.sparse.coo_array(given.reshape((1, -1)) if given.ndim == 1 else given)
-    matrix = csr_array((as_array(entries.data, name), entries.coords), shape=entries.shape)
+    if scipy.sparse.issparse(given) and given.ndim == 1:
+        given = given.reshape((1, -1))
+    matrix = csr_array(as_matrix(given, name))
     matrix.eliminate_zeros()
     return matrix
 

@@ -1,13 +1,25 @@
 """Linear constraints as they were written, in sparse form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
 from vi_bench.core.arrays import Array
+from vi_bench.numerics.scaling import row_lengths, row_minima, scale, variable_units
+
+# A constraint may be exceeded by this share of the size of its own terms: thousands of roundings.
+TERM_TOLERANCE = 1e-12
+# Where its terms all vanish, it may still be exceeded by this share of its variables' least length.
+FEASIBILITY_TOLERANCE = 1e-9
+# Up to this many entries, products with a dense matrix are quicker than with a sparse one.
+DENSE_PRODUCTS = 20_000
+# Dense linear algebra is cheap up to the first size, and up to the second if the rows are dense anyway.
+SMALL, SMALL_IF_DENSE, DENSE_SHARE, ROWS_PER_VARIABLE = 200, 500, 0.25, 10
 
 
 @dataclass(frozen=True)
@@ -40,3 +52,129 @@ class LinearSystem:
     @property
     def n(self) -> int:
         return self.lower.size
+
+    @cached_property
+    def rows(self) -> csr_array:
+        """A above A_eq. Limits, slacks and multipliers follow this order."""
+        return scipy.sparse.vstack([self.A, self.A_eq], format="csr")
+
+    @cached_property
+    def limits(self) -> Array:
+        return np.concatenate([self.b, self.b_eq])
+
+    @cached_property
+    def is_equality(self) -> np.ndarray:
+        return np.arange(self.limits.size) >= self.b.size
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether dense methods take no more than some hundredths of a second."""
+        m = self.limits.size
+        largest = SMALL_IF_DENSE if self.rows.nnz >= DENSE_SHARE * m * self.n else SMALL
+        return self.n <= largest and m * self.n <= ROWS_PER_VARIABLE * SMALL * largest
+
+    @cached_property
+    def units(self) -> Array:
+        """A unit for each variable in which the coefficients and limits are of similar size."""
+        return self.units_at(self.clip(np.zeros(self.n)))
+
+    def units_at(self, origin: Array) -> Array:
+        """Such units for the distances from `origin`."""
+        slack, rooms = np.abs(self.slack(origin)), np.abs([origin - self.lower, self.upper - origin])
+        slack[slack <= TERM_TOLERANCE * self.terms(origin) + self._dust * row_minima(abs(self.rows))] = np.inf
+        rooms[rooms <= TERM_TOLERANCE * np.abs(origin) + self._dust] = np.inf
+        return variable_units(self.rows, slack, rooms.min(axis=0), self.upper - self.lower)
+
+    def frame(self, inside: Array) -> tuple[Array, Array]:
+        """An origin and units for solvers: a central point where the set is far from 0, or else near 0."""
+        if self.is_small and np.median((units := self.units_at(inside)) / self.units) < 1:
+            return inside, units
+        return self.clip(np.zeros(self.n)), self.units
+
+    def within(self, lower: Array, upper: Array) -> "LinearSystem":
+        return replace(self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper))
+
+    def with_rows(self, A: Array, b: Array) -> "LinearSystem":
+        """The system with more inequalities, which come after its own."""
+        return replace(
+            self, A=scipy.sparse.vstack([self.A, csr_array(A)], format="csr"), b=np.append(self.b, b)
+        )
+
+    def rescaled(self, origin: Array, units: Array) -> tuple["LinearSystem", Array]:
+        """The system for (x - origin) / units with rows of unit length, and what each row was divided by.
+
+        Fixed variables leave the rows, so that their coefficients set no scale. `origin` has their values.
+        """
+        rows = scale(self.rows, columns=np.where(self.lower < self.upper, units, 0.0))
+        lengths = row_lengths(rows)
+        lengths = np.where(lengths > 0, lengths, self.terms(origin) + self.floors)
+        rows, limits, k = scale(rows, rows=1 / lengths), self.slack(origin) / lengths, self.b.size
+        bounds = (self.lower - origin) / units, (self.upper - origin) / units
+        return LinearSystem(rows[:k], limits[:k], rows[k:], limits[k:], *bounds), lengths
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def slack(self, x: Array) -> Array:
+        return self.limits - self._products[0] @ x
+
+    def excess(self, x: Array) -> Array:
+        """By how much x breaks each row. It is negative where an inequality has room."""
+        slack = self.slack(x)
+        return np.where(self.is_equality, np.abs(slack), -slack)
+
+    def terms(self, x: Array) -> Array:
+        """The size of each row's own terms at x."""
+        return self._products[1] @ np.abs(x) + np.abs(self.limits)
+
+    def force(self, multipliers: Array) -> Array:
+        """The combination of the rows with these weights."""
+        return self._products[2] @ multipliers
+
+    def force_terms(self, multipliers: Array) -> Array:
+        return self._products[3] @ np.abs(multipliers)
+
+    def violation(self, x: Array) -> float:
+        """The largest distance from x to one constraint."""
+        inside = self.clip(x)
+        return float(max(np.abs(x - inside).max(), (self.excess(inside) / self.lengths).max(initial=0)))
+
+    def admits(self, x: Array) -> bool:
+        """Whether x satisfies each constraint up to the rounding of that constraint's own terms."""
+        inside = self.clip(x)  # A large coefficient must not magnify what a bound lets pass.
+        if not (
+            np.abs(x - inside) <= TERM_TOLERANCE * np.abs(inside) + FEASIBILITY_TOLERANCE * self.sizes
+        ).all():
+            return False
+        allowed = TERM_TOLERANCE * self.terms(inside) + FEASIBILITY_TOLERANCE * self.floors
+        return bool((self.excess(inside) <= allowed).all())
+
+    @cached_property
+    def lengths(self) -> Array:
+        return row_lengths(self.rows)
+
+    @cached_property
+    def floors(self) -> Array:
+        """The least term of each row when its variables have their `sizes`."""
+        return row_minima(scale(abs(self.rows), columns=self.sizes))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The least length that the data give each variable, and at most 1: wide limits loosen nothing."""
+        entries, widths = self.rows.tocoo(), self.upper - self.lower
+        sizes = np.where(widths > self._dust, np.minimum(widths, 1.0), 1.0)
+        reach = np.abs(self.limits[entries.row] / entries.data)
+        np.minimum.at(sizes, entries.col[reach > self._dust], reach[reach > self._dust])
+        return sizes
+
+    @cached_property
+    def _dust(self) -> float:
+        """A length below which a limit is zero but for rounding, as computed data often have it."""
+        reach = np.abs(np.concatenate([self.limits / row_minima(abs(self.rows)), self.lower, self.upper]))
+        return TERM_TOLERANCE * min(float(reach[np.isfinite(reach)].max(initial=0)), 1.0)
+
+    @cached_property
+    def _products(self) -> tuple[Any, Any, Any, Any]:
+        rows = self.rows.toarray() if self.limits.size * self.n <= DENSE_PRODUCTS else self.rows
+        magnitudes = abs(rows)
+        return rows, magnitudes, rows.T, magnitudes.T

@@ -1,30 +1,72 @@
 """From the linear constraints that a user writes to ones with an interior point on their affine hull."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
 from vi_bench.core.arrays import Array
-from vi_bench.numerics.constraints import Constraints
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.constraints import MAX_DENSE_ENTRIES, MAX_DENSE_VARIABLES, Constraints, refuse_dense
 from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.numerics.polish import repaired
 from vi_bench.numerics.programs import Infeasible, LinearProgram
+from vi_bench.numerics.scaling import row_lengths, scale
 
 # Relative to the size of its terms, a slack below this is rounding.
 ROUNDING = 1e-12
+# Variables whose units are within this factor of each other are presolved as they are given.
+BALANCED = 1e4
+# How far, in its variables' units, the solver's point may lie from the set.
+SOLVER_ERROR = 1e-6
 
 
-def dense(system: LinearSystem) -> Constraints:
-    """The system with dense rows of unit length."""
-    parts = []
-    for rows, limits in ((system.A.toarray(), system.b), (system.A_eq.toarray(), system.b_eq)):
-        lengths = np.linalg.norm(rows, axis=1)
-        parts += [rows / lengths[:, None], limits / lengths]
-    return Constraints(system.lower, system.upper, *parts)
+def presolve(system: LinearSystem) -> tuple[Constraints, Array]:
+    """The same set with its hidden equalities stated, and a point that satisfies every other row strictly.
+
+    The result is dense. It serves barriers and models of F, and no point is judged by it.
+    """
+    if system.n > MAX_DENSE_VARIABLES or system.n * system.limits.size > MAX_DENSE_ENTRIES:
+        refuse_dense(system.n)
+    moving = system.lower < system.upper
+    shares = row_lengths(scale(system.rows, columns=1.0 * moving)) / system.lengths
+    units = system.units[moving] if moving.any() else np.ones(1)
+    balanced = units.max() < BALANCED * units.min() and (BALANCED * shares[shares > 0] > 1).all()
+    for attempt in (_as_given, _in_units) if balanced else (_in_units, _as_given):
+        with suppress(Breakdown):
+            constraints, point = attempt(system)
+            # The point must be the set's own, up to the solver's tolerance.
+            if (
+                np.abs(repaired(system, point) - point) <= SOLVER_ERROR * (system.units + np.abs(point))
+            ).all():
+                return constraints, point
+    raise Breakdown("no point was found inside the linear constraints")
 
 
-def presolve(c: Constraints) -> tuple[Constraints, Array]:
-    """The same set with its hidden equalities stated, and a point that satisfies every other row strictly."""
+def _as_given(system: LinearSystem) -> tuple[Constraints, Array]:
+    return _reduce(Constraints.of_system(system))
+
+
+def _in_units(system: LinearSystem) -> tuple[Constraints, Array]:
+    origin, units = system.clip(np.zeros(system.n)), system.units
+    scaled, _ = system.rescaled(origin, units)
+    rows, equalities = row_lengths(scaled.A) > 0, row_lengths(scaled.A_eq) > 0
+    parts = scaled.A[rows], scaled.b[rows], scaled.A_eq[equalities], scaled.b_eq[equalities]
+    c, point = _as_given(LinearSystem(*parts, scaled.lower, scaled.upper))
+    restored, _ = replace(c.linear, lower=scaled.lower, upper=scaled.upper).rescaled(0 * origin, 1 / units)
+    restored = replace(
+        restored, b=restored.b + restored.A @ origin, b_eq=restored.b_eq + restored.A_eq @ origin
+    )
+    lower = np.where(c.lower > scaled.lower, system.upper, system.lower)
+    upper = np.where(c.upper < scaled.upper, system.lower, system.upper)
+    constraints = Constraints(
+        lower, upper, restored.A.toarray(), restored.b, restored.A_eq.toarray(), restored.b_eq, units=units
+    )
+    return constraints, constraints.clip(origin + units * point)
+
+
+def _reduce(c: Constraints) -> tuple[Constraints, Array]:
     c = _without_duplicates(c)
     while True:
         point, tight_rows, at_lower, at_upper = _deepest_point(c)
@@ -75,19 +117,16 @@ def _deepest_point(c: Constraints) -> tuple[Array, np.ndarray, np.ndarray, np.nd
         np.column_stack([c.A_eq, np.zeros(len(c.A_eq))]),
         c.b_eq,
     )
-    try:
-        optimum = LinearProgram(with_depth, np.zeros(n + 1), unit).minimize(-np.eye(n + 1)[n])
-    except Infeasible:
-        optimum = None
+    optimum = LinearProgram(with_depth, np.zeros(n + 1), unit).minimize(-np.eye(n + 1)[n])
     if optimum is None:
-        raise ValueError("The set is empty: its equalities and fixed variables contradict each other.")
+        raise Infeasible("the equalities contradict each other")
     point, duals = optimum.point[:n], optimum.row_duals[: len(rows)]
     slack = limits - rows @ point
     rounding = ROUNDING * (np.abs(rows) @ np.abs(point) + np.abs(limits) + 1e-2 * unit)
     tight = np.zeros(present.size, dtype=bool)
     if (slack <= rounding).any():
         if duals @ (slack + 10 * rounding) < 0:
-            raise ValueError("The set is empty: its linear constraints contradict each other.")
+            raise Infeasible("the linear constraints contradict each other")
         constant = np.linalg.norm(c.chart.reduce(rows), axis=1) < ROUNDING
         forced = (duals > 1e-9) | (constant & (slack <= rounding))
         tight[present] = forced if forced.any() else slack <= rounding

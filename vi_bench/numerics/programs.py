@@ -1,17 +1,31 @@
-"""Linear programs by HiGHS and projections by DAQP, each kept warm between calls."""
+"""The outside solvers: HiGHS for linear programs, DAQP for small projections, and PIQP for large programs.
 
+Their answers are guesses. What is certified is checked on the original data by those who call them.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import daqp
 import highspy
 import numpy as np
+import piqp
 import scipy.sparse
 
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.linear_system import LinearSystem
 
 Outcome = highspy.HighsModelStatus
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+# The least that HiGHS allows: for the coefficients that it keeps, and for its tolerances.
+LEAST_COEFFICIENT, LEAST_TOLERANCE = 1e-12, 1e-10
+# Costs are scaled to this length, since near an interior solution they are below the solver's tolerances.
+COST_LENGTH = 100
+# An interior-point method that has not converged by then has met the limit of its precision.
+MAX_INTERIOR_STEPS = 150
 
 
 class Infeasible(Breakdown):
@@ -23,20 +37,10 @@ class Optimum:
     point: Array
     row_duals: Array  # Of A x <= b and then of A_eq x = b_eq, for the Lagrangian c'x + duals'(Ax - b).
 
-    def shortfall(self, c: Array, k: Constraints) -> float:
-        """How far below c'point the minimum over k can lie, by weak duality, whatever the duals' errors."""
-        y, duals, duals_eq = self.point, np.maximum(self.row_duals[: k.b.size], 0), self.row_duals[k.b.size :]
-        tangent = c + duals @ k.A + duals_eq @ k.A_eq
-        room = np.where(tangent > 0, y - k.lower, k.upper - y)
-        room[np.isinf(room) & (np.abs(tangent) <= 1e-13 * norm(c))] = 0
-        return max(
-            float(np.abs(tangent) @ room + duals @ (k.b - k.A @ y) + duals_eq @ (k.b_eq - k.A_eq @ y)), 0.0
-        )
 
-
-def _two_sided(c: Constraints, origin: Array, unit: float) -> tuple[Array, Array, Array]:
+def _two_sided(c: Constraints | LinearSystem, origin: Array, unit: float) -> tuple[Any, Array, Array]:
     """The rows, and the limits of the variables and then the rows, for (x - origin) / unit."""
-    rows = np.vstack([c.A, c.A_eq])
+    rows = c.rows if isinstance(c, LinearSystem) else np.vstack([c.A, c.A_eq])
     offset = np.concatenate([origin, rows @ origin])
     lower = np.concatenate([c.lower, np.full(c.b.size, -np.inf), c.b_eq])
     upper = np.concatenate([c.upper, c.b, c.b_eq])
@@ -44,31 +48,41 @@ def _two_sided(c: Constraints, origin: Array, unit: float) -> tuple[Array, Array
 
 
 class LinearProgram:
-    """Minimises linear functions over the linear part of `constraints`."""
+    """Minimises linear functions over the linear part of `constraints`, each time from the last vertex."""
 
-    def __init__(self, constraints: Constraints, origin: Array, unit: float) -> None:
+    def __init__(self, constraints: Constraints | LinearSystem, origin: Array, unit: float) -> None:
         self._constraints, self._origin, self._unit = constraints, origin, unit
         n = origin.size
         rows, lower, upper = _two_sided(constraints, origin, unit)
         sparse = scipy.sparse.csr_array(rows)
-        self._columns = np.arange(n, dtype=np.int32)
+        self._columns, self._limits = np.arange(n, dtype=np.int32), upper[n:]
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("small_matrix_value", 1e-12)
-        highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+        highs.setOptionValue("small_matrix_value", LEAST_COEFFICIENT)
+        highs.setOptionValue("primal_feasibility_tolerance", LEAST_TOLERANCE)
+        highs.setOptionValue("dual_feasibility_tolerance", LEAST_TOLERANCE)
         highs.addVars(n, lower[:n], upper[:n])
-        highs.addRows(
-            len(rows), lower[n:], upper[n:], sparse.nnz, sparse.indptr[:-1], sparse.indices, sparse.data
+        added = highs.addRows(
+            rows.shape[0], lower[n:], upper[n:], sparse.nnz, sparse.indptr[:-1], sparse.indices, sparse.data
         )
+        if added == highspy.HighsStatus.kError:
+            raise Breakdown("HiGHS refused the rows of a linear program")
 
-    def minimize(self, c: Array) -> Optimum | None:
-        """The optimum, or None where c'x has no lower bound."""
-        # Near an interior solution c is smaller than the solver's tolerances.
-        scale = norm(c) / 100 or 1.0
+    def minimize(self, c: Array, held: Sequence[int] = ()) -> Optimum | None:
+        """The optimum, or None where c'x has no lower bound. The `held` inequalities count as equalities."""
+        try:
+            for i in held:
+                self._highs.changeRowBounds(i, self._limits[i], self._limits[i])
+            return self._run(c)
+        finally:
+            for i in held:
+                self._highs.changeRowBounds(i, -np.inf, self._limits[i])
+
+    def _run(self, c: Array) -> Optimum | None:
+        scale = norm(c) / COST_LENGTH or 1.0
         self._highs.changeColsCost(c.size, self._columns, c / scale)
-        for strategy in (1, 4):  # The dual simplex method, then the primal one from a cold start.
+        for strategy in (DUAL_SIMPLEX, PRIMAL_SIMPLEX):
             self._highs.setOptionValue("simplex_strategy", strategy)
             self._highs.run()
             outcome = self._highs.getModelStatus()
@@ -85,22 +99,26 @@ class LinearProgram:
 
 
 class Projection:
-    """Projects onto the linear part of `constraints`."""
+    """Projects onto the linear part of `constraints`, each time from the last active set."""
 
     def __init__(self, constraints: Constraints, origin: Array, unit: float) -> None:
         self._constraints, self._origin, self._unit = constraints, origin, unit
         self._model: daqp.Model | None = None
 
     def __call__(self, x: Array) -> Array:
+        return self.solve(x).point
+
+    def solve(self, x: Array) -> Optimum:
         target = (x - self._origin) / self._unit
         rounding = 8 * EPS * (1 + norm(target) + norm(self._origin) / self._unit)
         for tolerance in (rounding, 30 * rounding, 1000 * rounding):
             model = self._model = self._model or self._new_model()
             model.settings = {"primal_tol": tolerance}
             model.update(f=-target)
-            point, _, outcome, _ = model.solve()
+            point, _, outcome, details = model.solve()
             if outcome == 1:
-                return self._constraints.clip(self._origin + self._unit * point)
+                nearest = self._constraints.clip(self._origin + self._unit * point)
+                return Optimum(nearest, self._unit * details["lam"][x.size :])
             self._model = None
         raise Breakdown(f"DAQP could not project onto the set (exit flag {outcome})")
 
@@ -116,5 +134,43 @@ class Projection:
             "sing_tol": 1e-15,
             "zero_tol": 1e-15,
         }
-        model.setup(np.eye(n), np.zeros(n), rows, np.minimum(upper, 1e30), np.maximum(lower, -1e30), sense)
+        limits = np.minimum(upper, 1e30), np.maximum(lower, -1e30)
+        outcome, _ = model.setup(np.eye(n), np.zeros(n), rows, *limits, sense)
+        if outcome < 0:
+            raise Breakdown(f"DAQP refused the constraints (exit flag {outcome})")
         return model
+
+
+def solve_by_interior_point(
+    system: LinearSystem, c: Array, curvature: Array, accuracy: float, horizon: float, optimal: bool = True
+) -> tuple[Optimum, bool]:
+    """The last iterate for min c'x + curvature'x²/2, and whether it converged.
+
+    Limits beyond `horizon` are left out, since they would set the scale of the first iterate. Unless
+    `optimal`, it stops at the first feasible iterate, which is well inside.
+    """
+    near = system.b < horizon
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = accuracy
+    settings.eps_rel = settings.eps_duality_gap_rel = accuracy / 10
+    settings.max_iter, settings.check_duality_gap = MAX_INTERIOR_STEPS, optimal
+    matrix = scipy.sparse.csc_matrix
+    solver.setup(
+        matrix(scipy.sparse.diags_array(curvature)),
+        c,
+        matrix(system.A_eq),
+        system.b_eq,
+        matrix(system.A if near.all() else system.A[near]),
+        None,
+        system.b[near],
+        np.where(system.lower > -horizon, system.lower, -np.inf),
+        np.where(system.upper < horizon, system.upper, np.inf),
+    )
+    converged = solver.solve() == piqp.PIQP_SOLVED
+    duals = np.concatenate([np.zeros(near.size), solver.result.y])
+    duals[np.flatnonzero(near)] = solver.result.z_u
+    point = np.array(solver.result.x)
+    if not (np.isfinite(point).all() and np.isfinite(duals).all()):
+        raise Breakdown("PIQP could not solve a quadratic program")
+    return Optimum(system.clip(point), duals), converged

@@ -2,9 +2,12 @@
 
 from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.closed_form import Ball, Box, Ellipsoid, Orthant, Reals, Simplex
-from vi_bench.sets.constrained import ConvexSet, Polyhedron
+from vi_bench.sets.cones import L1Ball, SecondOrderCone
+from vi_bench.sets.constrained import ConvexSet
 from vi_bench.sets.oracle import OracleSet
+from vi_bench.sets.polyhedron import Polyhedron
 from vi_bench.sets.product import Product
+from vi_bench.sets.proximal import Proximal
 
 __all__ = [
     "Ball",
@@ -12,10 +15,13 @@ __all__ = [
     "ConvexSet",
     "Ellipsoid",
     "FeasibleSet",
+    "L1Ball",
     "OracleSet",
     "Orthant",
     "Polyhedron",
     "Product",
+    "Proximal",
     "Reals",
+    "SecondOrderCone",
     "Simplex",
 ]

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.numerics.constraints import Constraints
-from vi_bench.numerics.hull import distance_by_wolfe
-from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.numerics.hull import approach_by_wolfe
+from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, LinearSystem
 
 LINEAR_MINIMIZATION = "linear_minimization"
 PROJECTION = "projection"
@@ -24,8 +24,6 @@ OPERATIONS = {
     PROXIMAL: "prox",
 }
 
-# How far outside a point may lie, as a share of the set's length scale. LP and QP solvers reach about this.
-FEASIBILITY_TOLERANCE = 1e-9
 # What a long sum of rounded terms may lose, as a share of the point's own size.
 ACCUMULATED_ROUNDING = 1e3 * EPS
 
@@ -102,12 +100,20 @@ class FeasibleSet:
         return None
 
     def gap(self, x: Array, f: Array) -> float:
-        """A bound from above on the largest f'(x - y) over y in the set, tight up to rounding."""
-        return gap_at(x, f, self.support_point(f))
+        """A bound from above on the largest f'(x - y) over y in the set, tight up to rounding.
+
+        It is inf where that is negative beyond rounding, since x then lies outside.
+        """
+        y = self.support_point(f)
+        depth = float(f @ (y - x)) / (norm(f) or 1.0)
+        if depth > 0 and not self.admits(x, depth - ACCUMULATED_ROUNDING * norm(y)):
+            return np.inf
+        # Lying outside by a rounding error must not buy a smaller gap.
+        return gap_at(x, f, y) + norm(f) * self.quick_violation(x)
 
     def residual(self, x: Array, f: Array) -> float:
-        """The natural residual |x - P(x - f)|, plus what rounding can hide of f beside a large x."""
-        return norm(x - self.project(x - f)) + EPS * norm(x)
+        """The natural residual |x - P(x - f)|, plus what rounding can hide beside a large x or f."""
+        return norm(x - self.project(x - f)) + EPS * (norm(x) + norm(f))
 
     def contains(self, x: ArrayLike) -> bool:
         """Whether x lies in the set, up to rounding."""
@@ -122,7 +128,8 @@ class FeasibleSet:
             return self.constraints.violation(x)
         if PROJECTION in self.provides:
             return norm(x - self.project(x))
-        return distance_by_wolfe(x, self._known_points(), self.minimize_linear, self.admits)
+        steps = 50 * self.n + 200
+        return norm(x - approach_by_wolfe(x, self._known_points(), self.minimize_linear, self.admits, steps))
 
     def quick_violation(self, x: Array) -> float:
         """`violation`, for use at every iterate. Where that needs a search, it is left to `contains`."""
@@ -135,7 +142,10 @@ class FeasibleSet:
         return bool(violation <= FEASIBILITY_TOLERANCE * self.length_scale + ACCUMULATED_ROUNDING * norm(x))
 
     def truncated(self, radius: float, around: Array | None = None) -> "FeasibleSet":
-        """The part of the set within a box of that radius round one of its points, by default the centre."""
+        """A bounded part that holds all points within a box of that radius round `around`, or the centre.
+
+        Where the set has constraints, it holds no others.
+        """
         raise Unsupported(f"this {type(self).__name__} is not given by constraints")
 
     def fresh(self) -> Self:
@@ -148,8 +158,8 @@ class FeasibleSet:
 
 
 def gap_at(x: Array, f: Array, y: Array) -> float:
-    """f'(x - y), rounded upwards."""
-    return max(float(f @ (x - y)), 0.0) + EPS * float(np.abs(f) @ np.abs(y))
+    """The size of f'(x - y), rounded upwards."""
+    return abs(float(f @ (x - y))) + EPS * float(np.abs(f) @ np.abs(y))
 
 
 def has_gap(X: FeasibleSet) -> bool:

@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from vi_bench.core.arrays import EPS, Array, as_array, as_vector, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.core.settings import Count, Positive, check_value
-from vi_bench.numerics.constraints import Constraints, Curved
+from vi_bench.numerics.constraints import MAX_DENSE_VARIABLES, Constraints, Curved, refuse_dense
 from vi_bench.numerics.linear_input import read_bounds
-from vi_bench.numerics.linear_system import LinearSystem
-from vi_bench.sets.base import FeasibleSet
+from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, TERM_TOLERANCE, LinearSystem
+from vi_bench.sets.base import FeasibleSet, gap_at
 from vi_bench.sets.constrained import ExplicitSet
 
 # An ellipsoid's shape may be this far from symmetric, as a computed inverse is.
@@ -47,7 +48,10 @@ class Box(FeasibleSet):
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def gap(self, x: Array, f: Array) -> float:
-        return max(float(f @ (x - self._corner(f))), 0.0)
+        offset = x - self._corner(f)
+        if f @ offset < 0 and not self.contains(x):
+            return np.inf
+        return float(np.abs(f) @ np.abs(offset))
 
     def residual(self, x: Array, f: Array) -> float:
         return norm(np.minimum(np.maximum(f, x - self.upper), x - self.lower))
@@ -61,6 +65,9 @@ class Box(FeasibleSet):
 
     def violation(self, x: Array) -> float:
         return norm(x - self.project(x))
+
+    def admits(self, x: Array, violation: float) -> bool:
+        return violation <= 0 or self.polyhedron.admits(x)
 
     @cached_property
     def constraints(self) -> Constraints:
@@ -103,7 +110,22 @@ class Simplex(ExplicitSet):
     def project(self, x: Array) -> Array:
         x = np.asarray(x) - np.max(x)  # The projection ignores a common shift, which would cost digits.
         levels = (np.cumsum(np.sort(x)[::-1]) - self.total) / np.arange(1, self.n + 1)
-        return np.maximum(x - levels.max(), 0)
+        y = np.maximum(x - levels.max(), 0)
+        return y * (self.total / y.sum())  # A long cumulative sum is less exact than this one.
+
+    def gap(self, x: Array, f: Array) -> float:
+        if not self.admits(x, 0.0):
+            return np.inf
+        # A constant in f changes nothing, apart from the digits that it has cost.
+        return float(np.abs(x) @ (f - f.min() + EPS * np.abs(f)))
+
+    def violation(self, x: Array) -> float:
+        return float(max(-x.min(), abs(x.sum() - self.total) / math.sqrt(self.n)))
+
+    def admits(self, x: Array, violation: float) -> bool:
+        if x.min() >= 0 and abs(x.sum() - self.total) <= TERM_TOLERANCE * self.total:
+            return True
+        return self.polyhedron.admits(x)
 
     @cached_property
     def constraints(self) -> Constraints:
@@ -144,6 +166,8 @@ class Ball(ExplicitSet):
 
     @cached_property
     def constraints(self) -> Constraints:
+        if self.n > MAX_DENSE_VARIABLES:
+            refuse_dense(self.n)
         return _quadratic(self.center, np.eye(self.n) / self.radius**2)
 
 
@@ -162,7 +186,8 @@ class Ellipsoid(ExplicitSet):
             raise ValueError("shape must be symmetric.")
         self.shape = (matrix + matrix.T) / 2
         try:  # Unlike the eigenvalues of `shape`, those of its factor survive variables in different units.
-            self._axes, roots, _ = np.linalg.svd(np.linalg.cholesky(self.shape))
+            self._factor = np.linalg.cholesky(self.shape)
+            self._axes, roots, _ = np.linalg.svd(self._factor)
         except np.linalg.LinAlgError:
             roots = np.zeros(1)
         if (
@@ -175,12 +200,28 @@ class Ellipsoid(ExplicitSet):
         self.length_scale = 1 / math.sqrt(self._values[0])
 
     def minimize_linear(self, c: Array) -> Array:
-        scaled = c @ self._axes / np.sqrt(self._values)
-        return self.center - self._axes @ (scaled / (norm(scaled) or 1.0) / np.sqrt(self._values))
+        scaled = solve_triangular(self._factor, c, lower=True, check_finite=False)
+        unit = scaled / (norm(scaled) or 1.0)
+        return self.center - solve_triangular(self._factor, unit, trans="T", lower=True, check_finite=False)
+
+    def gap(self, x: Array, f: Array) -> float:
+        y, level = self.minimize_linear(f), self._level(x)
+        if f @ (x - y) < 0 and not self.contains(x):
+            return np.inf
+        return gap_at(x, f, y) + max(level - 1, 0.0) * abs(float(f @ (x - self.center)))
+
+    def admits(self, x: Array, violation: float) -> bool:
+        if violation <= 0:
+            return True
+        terms = np.abs(self.shape @ (x - self.center)) @ np.abs(x)
+        return bool(self._level(x) - 1 <= FEASIBILITY_TOLERANCE + TERM_TOLERANCE * terms)
+
+    def _level(self, x: Array) -> float:
+        return norm((x - self.center) @ self._factor)
 
     def project(self, x: Array) -> Array:
         offset, roots = (x - self.center) @ self._axes, np.sqrt(self._values)
-        if norm(roots * offset) <= 1:
+        if self._level(x) <= 1:
             return np.array(x, dtype=float)
         multiplier = 0.0
         for _ in range(100):  # Newton's method on 1/level = 1, which converges from the left.
@@ -189,7 +230,8 @@ class Ellipsoid(ExplicitSet):
             if level <= 1 + 4 * EPS:
                 break
             multiplier += (level - 1) / float((self._values * offset * shrink / level) ** 2 @ shrink)
-        return self.center + self._axes @ (offset * shrink / level)
+        y = self.center + self._axes @ (offset * shrink / level)
+        return self.center + (y - self.center) / max(self._level(y), 1.0)
 
     @cached_property
     def constraints(self) -> Constraints:

@@ -5,18 +5,24 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import Array, as_vector, norm
+from vi_bench.core.arrays import EPS, Array, as_vector, norm
 from vi_bench.core.settings import Count, check_value
+from vi_bench.numerics.hull import approach_by_wolfe
 from vi_bench.sets.base import LINEAR_MINIMIZATION, PROJECTION, FeasibleSet
 
 MAX_REMEMBERED_NUMBERS = 10_000_000
+# Without a projection, the set's length is taken to be this share of the size of its points.
+LENGTH_OF_SIZE = 1e-3
+# The linear minimisations that may be spent on showing that the given point lies in the set.
+START_STEPS = 200
 
 
 class OracleSet(FeasibleSet):
     """A convex set given by `minimize_linear(c)`, which needs it to be bounded, by `project(x)`, or by both.
 
-    `point` is a point of the set to start from. Without linear minimisation there is no gap, so the set
-    counts as unbounded and answers are judged by their residual.
+    `point` is where to start. Unless it is shown to lie in the set, a point of the set near it is taken.
+    Without linear minimisation there is no gap, so the set counts as unbounded and answers are judged by
+    their residual.
     """
 
     def __init__(
@@ -34,13 +40,22 @@ class OracleSet(FeasibleSet):
             raise TypeError("OracleSet needs minimize_linear, project or both, as functions.")
         self.bounded = minimize_linear is not None
         self._points: dict[bytes, None] = {}  # Points of the set, oldest first, whose hull proves membership.
-        if point is not None:
-            self.center = self._remember(as_vector(point, "point", self.n))
-        elif project is not None:
-            self.center = self.project(np.zeros(self.n))
-        else:
-            self.center = self.minimize_linear(np.ones(self.n))
-        self.length_scale = 1.0 if project is not None else 1e-3 * norm(self.center)
+        start = None if point is None else as_vector(point, "point", self.n)
+        if project is not None:
+            self.center = self.project(np.zeros(self.n) if start is None else start)
+            if start is not None and self.admits(start, norm(start - self.center)):
+                self.center = start
+            return
+        self.center = self.minimize_linear(np.ones(self.n))
+        self.length_scale = LENGTH_OF_SIZE * norm(self.center if start is None else start)
+        if start is not None:  # Only what the oracle returns is known to lie in the set.
+            reached = approach_by_wolfe(
+                start, self.center[None], self.minimize_linear, self.admits, START_STEPS
+            )
+            self.center = self._remember(reached)
+        self.length_scale = (
+            LENGTH_OF_SIZE * (norm(self.center) or float(np.abs(self._known_points()).max())) or 1.0
+        )
 
     def minimize_linear(self, c: Array) -> Array:
         return self._remember(self.support_point(c))
@@ -54,6 +69,11 @@ class OracleSet(FeasibleSet):
         if self._project is None:
             return super().project(x)
         return as_vector(self._project(np.array(x)), "The result of project", self.n)
+
+    def residual(self, x: Array, f: Array) -> float:
+        """A projection that is inexact moves its own result, and that distance is added."""
+        y = self.project(x - f)
+        return norm(x - y) + norm(y - self.project(y)) + EPS * (norm(x) + norm(f))
 
     def _remember(self, point: Array) -> Array:
         if self._project is None:

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vi_bench.core.arrays import Array
 from vi_bench.numerics.constraints import Constraints
@@ -53,6 +54,9 @@ class Product(FeasibleSet):
     def minimize_linear(self, c: Array) -> Array:
         return np.concatenate([factor.minimize_linear(c[part]) for factor, part in self._factors()])
 
+    def support_point(self, c: Array) -> Array:
+        return np.concatenate([factor.support_point(c[part]) for factor, part in self._factors()])
+
     def project(self, x: Array) -> Array:
         return np.concatenate([factor.project(x[part]) for factor, part in self._factors()])
 
@@ -74,6 +78,18 @@ class Product(FeasibleSet):
 
     def quick_violation(self, x: Array) -> float:
         return max(factor.quick_violation(x[part]) for factor, part in self._factors())
+
+    def admits(self, x: Array, violation: float) -> bool:
+        """Each factor has its own tolerance, so that one in large units loosens no other."""
+        return violation <= 0 or all(
+            factor.admits(x[part], factor.quick_violation(x[part])) for factor, part in self._factors()
+        )
+
+    def contains(self, x: ArrayLike) -> bool:
+        point = np.asarray(x, dtype=float)
+        return point.shape == (self.n,) and all(
+            factor.contains(point[part]) for factor, part in self._factors()
+        )
 
     def fresh(self) -> "Product":
         return Product(*(factor.fresh() for factor in self.sets))

@@ -1,0 +1,159 @@
+"""Linear minimisation over a polyhedron, with a bound on the gap that does not trust the solver."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from vi_bench.core.arrays import EPS, Array
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.linear_system import TERM_TOLERANCE, LinearSystem
+from vi_bench.numerics.polish import POLISH_STEPS, polish, without_idle_rows
+from vi_bench.numerics.programs import LinearProgram, Optimum, solve_by_interior_point
+
+# A reduced cost below this share of its own terms is rounding. Where those terms all vanish, one below the
+# second share of the largest cost is what a refinement leaves.
+COST_ROUNDING, COST_DUST = 8 * EPS, EPS**1.5
+# A solver's answer is refined while its bound is loose by more than this share of the terms of c'y.
+TIGHT = 64 * EPS
+MAX_REFINEMENTS = 3
+# In a refinement, a cost of this many times the error is so clearly right that its exact size is immaterial.
+CLEAR_COST = 1e4
+# With more rows than this, the simplex method is far slower than an interior-point method.
+MANY_ROWS = 2500
+# The interior-point method's accuracy and horizon, and the proximal steps that finish it, in the set's units.
+INTERIOR_ACCURACY, HORIZON, PROXIMAL_STEP = 1e-11, 1e9, 1e4
+
+
+class LinearMinimizer:
+    """Solves in balanced units, and checks and refines each answer on the original data."""
+
+    def __init__(self, system: LinearSystem, origin: Array, units: Array) -> None:
+        self._system = system
+        self._frame(origin, units)
+
+    def gap(self, x: Array, f: Array) -> float:
+        """A bound from above on the largest f'(x - y), by weak duality. It holds for any multipliers."""
+        try:
+            optimum = self.minimize(f)
+        except Breakdown:
+            return np.inf
+        if optimum is None:
+            return np.inf
+        system, duals = self._system, optimum.row_duals
+        if f @ (x - optimum.point) < 0 and not system.admits(x):
+            return np.inf
+        reduced, rounding = self._reduced_costs(f, duals)
+        # Sizes, and not signed values, so that lying outside by a rounding error buys no smaller gap.
+        of_rows = np.abs(duals) @ (np.abs(system.slack(x)) + EPS * system.terms(x))
+        return float(of_rows + self._leak(x, reduced) + rounding @ np.abs(x - optimum.point))
+
+    def minimize(self, c: Array) -> Optimum | None:
+        """Nearly a minimiser, with valid multipliers. None where c'y has no lower bound."""
+        system = self._system
+        if system.limits.size > MANY_ROWS and c.any():
+            with suppress(Breakdown):
+                optimum = self._best(c, self._by_interior_point(c))
+                if optimum is not None and np.isfinite(self._looseness(c, optimum)):
+                    return optimum
+        optimum = self._best(c, self._by_simplex(c))
+        if optimum is None or system.admits(optimum.point):
+            return optimum
+        # The solver's tolerances hid a row, so the program is restated round its answer.
+        self._frame(optimum.point, np.minimum(self._units, system.units_at(optimum.point)))
+        with suppress(Breakdown):
+            return self._best(c, self._by_simplex(c)) or optimum
+        return optimum
+
+    def _frame(self, origin: Array, units: Array) -> None:
+        system, self._origin, self._units = self._system, origin, units
+        scaled, self._lengths = system.rescaled(origin, units)
+        # Dependent rows must not contradict each other by their rounding.
+        limits = np.where(
+            np.abs(system.slack(origin)) <= TERM_TOLERANCE * system.terms(origin), 0, scaled.limits
+        )
+        self._scaled = replace(scaled, b=limits[: system.b.size], b_eq=limits[system.b.size :])
+        self._program: LinearProgram | None = None
+
+    def _best(self, c: Array, answers: Iterator[Optimum]) -> Optimum | None:
+        best, least = None, np.inf
+        for answer in answers:
+            looseness = self._looseness(c, answer)
+            if looseness <= least:
+                best, least = answer, looseness
+            if looseness <= TIGHT * (np.abs(c) @ np.abs(answer.point)):
+                break
+        return best
+
+    def _by_simplex(self, c: Array) -> Iterator[Optimum]:
+        """HiGHS's answer, and then its answers for the magnified reduced costs that are left."""
+        system, units = self._system, self._units
+        self._program = self._program or LinearProgram(self._scaled, np.zeros(c.size), 1.0)
+        found = self._program.minimize(np.where(system.lower < system.upper, c * units, 0.0))
+        duals = np.zeros(system.limits.size)
+        for _ in range(MAX_REFINEMENTS + 1):
+            if found is None:
+                return
+            optimum = self._restored(found, duals)
+            yield optimum
+            y, duals = optimum.point, optimum.row_duals
+            reduced = self._reduced_costs(c, duals)[0] * units
+            error = np.abs(reduced[self._room(y, reduced) > 0]).max(initial=0)
+            held = ~system.is_equality & (duals * self._lengths > CLEAR_COST * error)
+            duals = np.where(held | system.is_equality, duals, 0.0)
+            reduced = self._reduced_costs(c, duals)[0] * units
+            try:
+                limit = 10 * CLEAR_COST * error
+                found = self._program.minimize(np.clip(reduced, -limit, limit), np.flatnonzero(held).tolist())
+            except Breakdown:
+                return
+
+    def _by_interior_point(self, c: Array) -> Iterator[Optimum]:
+        """Long proximal steps from PIQP's answer. They end at an exact solution after finitely many."""
+        system, units = self._system, self._units
+        size = float(np.abs(c * units).max())
+        found, _ = solve_by_interior_point(self._scaled, c * units / size, 0 * c, INTERIOR_ACCURACY, HORIZON)
+        found = without_idle_rows(self._scaled, found)
+        optimum = self._restored(Optimum(found.point, size * found.row_duals), np.zeros(system.limits.size))
+        yield optimum
+        step = PROXIMAL_STEP / size
+        for _ in range(MAX_REFINEMENTS):
+            z = optimum.point - step * units**2 * c
+            found, reached = polish(system, z, step * optimum.row_duals, units, POLISH_STEPS)
+            if not reached:
+                return
+            optimum, step = Optimum(found.point, found.row_duals / step), 100 * step
+            yield optimum
+
+    def _restored(self, found: Optimum, known_duals: Array) -> Optimum:
+        system, scaled, u = self._system, self._scaled, found.point
+        y = system.clip(self._origin + self._units * u)
+        y = np.where(u <= scaled.lower, system.lower, np.where(u >= scaled.upper, system.upper, y))
+        duals = known_duals + found.row_duals / self._lengths
+        return Optimum(y, np.where(system.is_equality, duals, np.maximum(duals, 0)))
+
+    def _reduced_costs(self, c: Array, duals: Array) -> tuple[Array, Array]:
+        """The reduced costs that rounding cannot explain, and bounds on what is left of each.
+
+        What is left counts as a change of c in its last digits. Otherwise a wide bound would magnify it.
+        """
+        reduced, terms = c + self._system.force(duals), np.abs(c) + self._system.force_terms(duals)
+        noise = (
+            np.abs(reduced) <= COST_ROUNDING * terms + COST_DUST * (terms * self._units).max() / self._units
+        )
+        return np.where(noise, 0.0, reduced), np.where(noise, np.abs(reduced), 0.0) + EPS * terms
+
+    def _room(self, x: Array, reduced: Array) -> Array:
+        """The distance from x to the bound towards which each reduced cost pushes it."""
+        system = self._system
+        return np.abs(x - np.where(reduced > 0, system.lower, np.where(reduced < 0, system.upper, x)))
+
+    def _leak(self, x: Array, reduced: Array) -> float:
+        return float(np.abs(reduced) @ self._room(x, reduced))
+
+    def _looseness(self, c: Array, optimum: Optimum) -> float:
+        """How far the multipliers' bound lies below c'y, apart from the rounding of the rows."""
+        system, y, duals = self._system, optimum.point, optimum.row_duals
+        slack = np.maximum(np.abs(system.slack(y)) - TERM_TOLERANCE * system.terms(y), 0)
+        return self._leak(y, self._reduced_costs(c, duals)[0]) + float(np.abs(duals) @ slack)

@@ -1,0 +1,121 @@
+"""Projections onto a polyhedron, with a bound on their error that does not trust the solver."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.linear_system import TERM_TOLERANCE, LinearSystem
+from vi_bench.numerics.polish import POLISH_STEPS, polish, repaired, rounding_of_rows, without_idle_rows
+from vi_bench.numerics.programs import Optimum, Projection, solve_by_interior_point
+
+# Newton steps from the multipliers of the call before, after which a solver is cheaper.
+WARM_STEPS = 4
+# What the interior-point method is asked for. Polishing supplies the other digits.
+INTERIOR_ACCURACY = 1e-10
+# A multiplier's force and the difference that it balances each lose about a rounding.
+FORCE_ROUNDING = 2 * EPS
+
+
+class Projector:
+    """Takes multipliers from the quickest solver that serves, and polishes them."""
+
+    def __init__(
+        self, system: LinearSystem, inside: Array, origin: Array, units: Array, duals: Array | None = None
+    ) -> None:
+        self._system, self._inside, self._ones = system, inside, np.ones(system.n)
+        self._origin, self._units, self._duals = origin, units, duals
+
+    def project(self, z: Array) -> Array:
+        """A point of the set that is nearest to z, as closely as it could be found."""
+        system = self._system
+        if system.violation(z) == 0:
+            return z.copy()
+        if system.is_small:
+            with suppress(Breakdown):
+                if system.admits(y := self._active_set.solve(z).point):
+                    return y
+        return self.solve(z, z).point
+
+    def residual(self, x: Array, f: Array) -> float:
+        """A bound from above on |x - P(x - f)|."""
+        z = x - f
+        try:
+            nearest = self.solve(z, x)
+        except Breakdown:
+            return np.inf
+        return norm(x - nearest.point) + projection_error(self._system, x, f, nearest)
+
+    def solve(self, z: Array, near: Array) -> Optimum:
+        """The projection of z with its multipliers. It is most accurate if it lies close to `near`."""
+        system, rough = self._system, []
+        for guess, steps in self._guesses(z, system.clip(near)):
+            nearest, reached = polish(system, z, guess.row_duals, self._ones, steps)
+            if reached:
+                self._duals = nearest.row_duals
+                return nearest
+            if steps == POLISH_STEPS:
+                rough += [guess, nearest]
+        feasible = []
+        for point, duals in ((guess.point, guess.row_duals) for guess in rough):
+            with suppress(Breakdown):
+                feasible.append(Optimum(repaired(system, point), duals))
+        if not feasible:
+            raise Breakdown("no solver could project onto the set")
+        return min(feasible, key=lambda optimum: projection_error(system, near, near - z, optimum))
+
+    def _guesses(self, z: Array, origin: Array) -> Iterator[tuple[Optimum, int]]:
+        system = self._system
+        yield Optimum(z, np.zeros(system.limits.size)), 0
+        if system.is_small:
+            with suppress(Breakdown):
+                guess = self._active_set.solve(z)
+                yield (
+                    without_idle_rows(system, Optimum(guess.point, guess.row_duals / system.lengths)),
+                    POLISH_STEPS,
+                )
+        elif self._duals is not None:
+            yield Optimum(z, self._duals), WARM_STEPS
+        reach = norm(z - origin) + norm(z - self._inside)  # The projection is within this of `origin`.
+        size = min(norm(z - origin) + system.violation(origin), 1.0) or 1.0
+        for units in (np.full(system.n, size), self._units):
+            with suppress(Breakdown):
+                scaled, lengths = system.rescaled(origin, units)
+                weight, horizon = float(np.median(units)) ** 2, 2 * reach / units.min()
+                cost, curvature = (origin - z) * units / weight, units**2 / weight
+                guess, _ = solve_by_interior_point(scaled, cost, curvature, INTERIOR_ACCURACY, horizon)
+                guess = Optimum(origin + units * guess.point, weight * guess.row_duals / lengths)
+                yield without_idle_rows(system, guess), POLISH_STEPS
+
+    @cached_property
+    def _active_set(self) -> Projection:
+        return Projection(Constraints.of_system(self._system), self._origin, float(self._units.min()))
+
+
+def projection_error(system: LinearSystem, x: Array, f: Array, guess: Optimum) -> float:
+    """A bound on the distance from a guess y to the projection p of x - f, whatever its multipliers u.
+
+    With r the part of x - f - y that the multipliers leave unbalanced, and s the slacks at y,
+    |p - y|² <= |r| |p - y| + u's. A slack within the rounding of its row counts as zero, which moves that
+    row's limit by its rounding, and saves the square root of a rounding error.
+    """
+    y = guess.point
+    duals = np.where(system.is_equality, guess.row_duals, np.maximum(guess.row_duals, 0))
+    slack, rounding = np.abs(system.slack(y)), rounding_of_rows(system, y)
+    if not (system.excess(y) <= rounding).all():
+        return np.inf
+    pull = x - y - f - system.force(duals)
+    doubt = FORCE_ROUNDING * (np.abs(x - y) + np.abs(f) + system.force_terms(duals))
+    # A bound that is nearer to y than the pull towards it is long takes that pull as its multiplier.
+    room = np.where(pull > 0, system.upper - y, y - system.lower)
+    held = room < np.abs(pull)
+    unbalanced = norm(np.where(held, np.maximum(doubt - np.abs(pull), 0), np.abs(pull) + doubt))
+    weights = np.concatenate([np.abs(duals) * system.lengths, np.abs(pull[held])])
+    distances = np.concatenate([slack / system.lengths, room[held]])
+    loose = np.concatenate([slack > rounding, (room > TERM_TOLERANCE * (np.abs(y) + system.sizes))[held]])
+    moved = norm(distances[~loose & (weights > 0)])
+    return unbalanced + moved + float(np.sqrt(weights[loose] @ distances[loose])) + EPS * norm(y)

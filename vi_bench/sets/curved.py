@@ -1,0 +1,92 @@
+"""What all sets with curved constraints share, and such a set with too many variables for dense matrices."""
+
+from functools import cached_property
+
+import numpy as np
+
+from vi_bench.core.arrays import Array, norm
+from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.constraints import Constraints, Curved
+from vi_bench.numerics.convexity import check_convexity
+from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, TERM_TOLERANCE, LinearSystem
+from vi_bench.numerics.structure import feasible_point
+from vi_bench.numerics.tangents import Tangent, outer_system, project_by_tangents, residual_bound, tangents_at
+from vi_bench.sets.base import FeasibleSet
+from vi_bench.sets.polyhedron import warnings_about
+
+# A residual's bound is tight once it is within this share of the distance to the computed projection.
+TIGHT = 1e-3
+# The distances, in the set's units, of the points at which a large set's convexity is spot-checked.
+SAMPLE_DISTANCES = (0, 1e-3, 1e-2, 1e-1, 1)
+
+
+class CurvedSet(FeasibleSet):
+    """Judges points by the constraints as they were written, whatever a subclass's solvers work on."""
+
+    _system: LinearSystem
+    _curved: tuple[Curved, ...]
+    _depths: Array  # How far below zero each curved constraint is known to go.
+
+    def violation(self, x: Array) -> float:
+        return max(self._system.violation(x), self._without_rows.violation(x))
+
+    def admits(self, x: Array, violation: float) -> bool:
+        if violation <= 0:
+            return True
+        inside = self._system.clip(x)
+        for g, depth in zip(self._curved, self._depths, strict=True):
+            if not (value := g.value(inside)) <= 0:
+                gradient = g.gradient(inside)
+                floor = min(depth, min(self.length_scale, 1.0) * norm(gradient))
+                allowed = TERM_TOLERANCE * (np.abs(gradient) @ np.abs(inside)) + FEASIBILITY_TOLERANCE * floor
+                if not value <= allowed < np.inf:
+                    return False
+        return self._system.admits(x)
+
+    def residual(self, x: Array, f: Array) -> float:
+        try:
+            y = self._system.clip(self.project(x - f))
+        except Breakdown:
+            return np.inf
+        if not self.contains(y):
+            return np.inf
+        tangents, others = tangents_at(self._curved, y), self._other_tangents()
+        bound = residual_bound(outer_system(self._system, tangents), x, f, y)
+        if others and bound > (1 + TIGHT) * norm(x - y):  # At a corner, one tangent is not enough.
+            bound = min(bound, residual_bound(outer_system(self._system, tangents + others), x, f, y))
+        return bound
+
+    def _other_tangents(self) -> list[Tangent]:
+        return []
+
+    @cached_property
+    def _without_rows(self) -> Constraints:
+        return Constraints.of_bounds(self._system.lower, self._system.upper, self._curved)
+
+
+class LargeCurvedSet(CurvedSet):
+    """It gives a projection alone, so answers on it are judged by their residual."""
+
+    def __init__(self, system: LinearSystem, curved: tuple[Curved, ...]) -> None:
+        self.n, self._system, self._curved = system.n, system, curved
+        self._depths, self.warnings = np.full(len(curved), np.inf), warnings_about(system)
+        self.length_scale = float(np.median(system.units))
+        self.center = feasible_point(system)
+        rng = np.random.default_rng(0)
+        steps = [share * system.units * rng.normal(size=self.n) for share in SAMPLE_DISTANCES]
+        check_convexity(self._without_rows, [system.clip(self.center + step) for step in steps])
+        try:
+            self.center = self.project(self.center)
+        except Breakdown:
+            raise ValueError(
+                "The set is empty, or no point was found within its curved constraints."
+            ) from None
+
+    def project(self, x: Array) -> Array:
+        x = np.array(x, dtype=float)
+        if self.violation(x) == 0:
+            return x
+        y = project_by_tangents(self._system, self._curved, x, self.center)
+        if not self.contains(y):
+            raise Breakdown("the projection onto the curved constraints did not converge")
+        return y

@@ -1,0 +1,139 @@
+"""Sets given by linear constraints, which stay sparse and as they were written."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vi_bench.core.arrays import Array
+from vi_bench.core.errors import Breakdown, Unsupported
+from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.interior import analytic_center
+from vi_bench.numerics.linear_input import Rows, read_linear
+from vi_bench.numerics.linear_minimization import LinearMinimizer
+from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.numerics.polish import repaired
+from vi_bench.numerics.presolve import presolve
+from vi_bench.numerics.projection import Projector
+from vi_bench.numerics.structure import feasible_point, has_nearly_dependent_equalities, is_bounded
+from vi_bench.sets.base import FeasibleSet
+
+NEARLY_DEPENDENT = (
+    "The equalities of X are dependent up to rounding, so points far from the exact set satisfy them. "
+    "Remove the redundant rows, or restate them."
+)
+
+
+class Polyhedron(FeasibleSet):
+    """A x <= b, A_eq x = b_eq and lower <= x <= upper, bounded or not. The matrices may be sparse."""
+
+    polyhedron: LinearSystem
+
+    def __init__(
+        self,
+        A: Rows | None = None,
+        b: ArrayLike | None = None,
+        A_eq: Rows | None = None,
+        b_eq: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> None:
+        self._build(read_linear(None, A, b, A_eq, b_eq, lower, upper))
+
+    @classmethod
+    def of_system(cls, system: LinearSystem) -> Self:
+        X = cls.__new__(cls)
+        X._build(system)
+        return X
+
+    @classmethod
+    def of_constraints(cls, constraints: Constraints, inside: Array) -> Self:
+        """The set of presolved constraints, from a point that satisfies their inequalities strictly."""
+        X = cls.__new__(cls)
+        X._interior = constraints, inside
+        X._build(constraints.linear)
+        return X
+
+    def _build(self, system: LinearSystem) -> None:
+        self.polyhedron, self.n = system, system.n
+        self.bounded = is_bounded(system)
+        self.warnings = warnings_about(system)
+        if system.is_small:
+            with suppress(Breakdown):
+                self.center, self.length_scale = self._analytic_center
+                self.start = self.center
+                return
+        self.start = feasible_point(system)
+        self.length_scale = float(np.median(system.units))
+
+    @cached_property
+    def center(self) -> Array:
+        with suppress(Breakdown):
+            return self._analytic_center[0]
+        return self.start
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return self._interior[0]
+
+    def minimize_linear(self, c: Array) -> Array:
+        optimum = self._minimizer.minimize(np.asarray(c, dtype=float))
+        if optimum is None:
+            raise Unsupported("the linear function has no known minimum on this unbounded set")
+        return repaired(self.polyhedron, optimum.point)
+
+    def project(self, x: Array) -> Array:
+        return self._projector.project(np.asarray(x, dtype=float))
+
+    def gap(self, x: Array, f: Array) -> float:
+        return self._minimizer.gap(np.asarray(x, dtype=float), np.asarray(f, dtype=float))
+
+    def residual(self, x: Array, f: Array) -> float:
+        return self._projector.residual(np.asarray(x, dtype=float), np.asarray(f, dtype=float))
+
+    def violation(self, x: Array) -> float:
+        return self.polyhedron.violation(x)
+
+    def admits(self, x: Array, violation: float) -> bool:
+        return violation <= 0 or self.polyhedron.admits(x)
+
+    def truncated(self, radius: float, around: Array | None = None) -> "Polyhedron":
+        return Polyhedron.of_constraints(*within_box(self, radius, around))
+
+    @cached_property
+    def _interior(self) -> tuple[Constraints, Array]:
+        return presolve(self.polyhedron)
+
+    @cached_property
+    def _analytic_center(self) -> tuple[Array, float]:
+        center, length = analytic_center(*self._interior, self.bounded, 1.0)
+        return repaired(self.polyhedron, center), length
+
+    @cached_property
+    def _frame(self) -> tuple[Array, Array]:
+        return self.polyhedron.frame(self.start)
+
+    @cached_property
+    def _minimizer(self) -> LinearMinimizer:
+        return LinearMinimizer(self.polyhedron, *self._frame)
+
+    @cached_property
+    def _projector(self) -> Projector:
+        return Projector(self.polyhedron, self.start, *self._frame)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_minimizer", "_projector")}
+
+
+def warnings_about(system: LinearSystem) -> tuple[str, ...]:
+    return (NEARLY_DEPENDENT,) if has_nearly_dependent_equalities(system) else ()
+
+
+def within_box(X: FeasibleSet, radius: float, around: Array | None) -> tuple[Constraints, Array]:
+    """The constraints of X within a box round one of its points, and a point strictly inside them."""
+    around = X.center if around is None else around
+    inward = X.center - around
+    inside = around + inward * (radius / max(2 * np.abs(inward).max(), radius))
+    return X.constraints.within(around - radius, around + radius), inside
