@@ -49,10 +49,10 @@ def fits(method, site):
     if method == "semismooth_newton":
         return site in ("box", "point", "reals", "orthant")
     if site == "linear oracle":
-        return method in PAPER
+        return method in PAPER | {"simplicial"}
     if site == "projection oracle":
-        return method not in PAPER | NEED_CONSTRAINTS
-    return site not in UNBOUNDED or method not in PAPER - {"zeng5"} | {"ellipsoid"}
+        return method not in PAPER | NEED_CONSTRAINTS | {"simplicial"}
+    return site not in UNBOUNDED or method not in PAPER - {"zeng5"} | {"ellipsoid", "simplicial"}
 
 
 def planted(site):

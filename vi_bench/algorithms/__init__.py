@@ -19,6 +19,7 @@ from vi_bench.algorithms.projection.first_order import (
     tseng,
 )
 from vi_bench.algorithms.projection.hyperplane import solodov_svaiter
+from vi_bench.algorithms.simplicial.method import simplicial
 
 __all__ = [
     "METHODS",
@@ -37,6 +38,7 @@ __all__ = [
     "projected_gradient",
     "secant",
     "semismooth_newton",
+    "simplicial",
     "solodov_svaiter",
     "tseng",
     "zeng1",

@@ -1,12 +1,12 @@
 """The default method: it chooses among the others by what the problem offers, and never by the clock."""
 
 from vi_bench.algorithms.counted import journal_of
-from vi_bench.algorithms.cutting_plane.paper import zeng2
 from vi_bench.algorithms.model.newton import fits_newton, newton
 from vi_bench.algorithms.model.turns import has_rows, take_turns
 from vi_bench.algorithms.operator import is_affine, jacobian_of
 from vi_bench.algorithms.projection.anderson import anderson
 from vi_bench.algorithms.projection.stochastic import averaged_extragradient
+from vi_bench.algorithms.simplicial.method import simplicial
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
 from vi_bench.sets.base import CONSTRAINTS, PROXIMAL, FeasibleSet
@@ -20,8 +20,8 @@ def auto(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     """The method that suits what F and X offer. The result's message names it."""
     note = journal_of(X).note
     if not X.offers(PROXIMAL):
-        note("auto used zeng2")
-        return zeng2(F, X, x0, schedule="relative", keep_cuts=True)
+        note("auto used simplicial decomposition")
+        return simplicial(F, X, x0)
     if getattr(F, "sampled", False):
         note("auto used averaged extragradient steps, since it sees only samples of F")
         return averaged_extragradient(F, X, x0)

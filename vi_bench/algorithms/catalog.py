@@ -14,6 +14,7 @@ from vi_bench.algorithms.model.semismooth import semismooth_newton
 from vi_bench.algorithms.projection import first_order
 from vi_bench.algorithms.projection.anderson import anderson
 from vi_bench.algorithms.projection.hyperplane import solodov_svaiter
+from vi_bench.algorithms.simplicial.method import simplicial
 from vi_bench.core.errors import suggest
 from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION, PROXIMAL, FeasibleSet
 
@@ -104,6 +105,7 @@ METHODS = {
         Method(anderson, "dual_solution", PROXIMAL),
         Method(secant, "strongly_monotone", CONSTRAINTS),
         Method(semismooth_newton, "monotone", CONSTRAINTS, sparse_with_jacobian=True, bounds_only=True),
+        Method(simplicial, "monotone", LINEAR_MINIMIZATION, bounded_only=True),
     )
 }
 
