@@ -27,7 +27,7 @@ def test_check_takes_a_users_problem(workspace):
     assert "zeng2" in ran.text
 
 
-def test_an_experiment_ends_with_its_report_which_is_kept_up_to_date(workspace):
+def test_an_experiment_ends_with_its_report_which_is_kept_up_to_date(workspace, monkeypatch):
     workspace.write(
         "experiments/study.yaml", "question: Is <b> bold?\nproblem: shifted\nalgorithm: halving\n"
     )
@@ -37,4 +37,35 @@ def test_an_experiment_ends_with_its_report_which_is_kept_up_to_date(workspace):
     assert "Is &lt;b&gt; bold?" in page.read_text(encoding="utf-8")
     assert "Writing the report" not in workspace.run("study").text
     assert "halving" in workspace.cli("report", "study", "--algorithm", "halfing").text
+    monkeypatch.setattr("vi_bench.reporting.report.write_report", lambda *_: page)
     assert "Writing the report" in workspace.run("study", "--force").text
+
+
+DOUBTFUL = """
+import vi_bench as vb
+
+def links():
+    table = lambda x: {"link": ["a", "b"], "flow": x.round(3)}
+    F, X = vb.Affine([[1, 0], [0, 1]], [-0.25, -2]), vb.Box([0, 0], [1, 1])
+    return vb.Problem(F, X, table=table, warnings=("Demand was scaled.",))
+
+def straying(F, X, x0):
+    F.jacobian(x0), F.jacobian(x0)
+    yield from ([5.0, 5.0], [6.0, 6.0], [0.25, 1.0])
+"""
+
+
+def test_the_closing_table_says_what_else_the_user_must_know(workspace):
+    workspace.write("own.py", DOUBTFUL)
+    workspace.write("conf/problem/links.yaml", "_target_: own.links\n")
+    workspace.write("conf/algorithm/straying.yaml", "_target_: own.straying\nlabel: Mine\n")
+    words = ("problem=links", "algorithm=straying")
+    text = " ".join(workspace.with_store().run(*words).text.split())
+    assert "median evals median Jacobians median error links Mine 1 0 2 " in text
+    assert "warning in Mine (straying) | links | seed=0: Demand was scaled." in text
+    assert "2 of the iterates lay outside X. They were not measured. Add project_iterates=true" in text
+    [table] = workspace.folder.glob("results/tables/*/*.csv")
+    assert str(table.relative_to(workspace.folder)) in text
+    assert "1 skipped" in workspace.run(*words, "--table", "out/links.csv").text
+    assert (workspace.folder / "out/links.csv").read_bytes() == table.read_bytes()
+    assert table.read_text(encoding="utf-8-sig").split() == ["link,flow", "a,0.25", "b,1.0"]

@@ -54,14 +54,17 @@ def test_the_examples_work_outside_the_checkout(workspace, tmp_path_factory):
     output = shell(site, "".join(COMMANDS))
 
     truth = {"market": market_equilibrium(3), "plant": [1, 0], "affine": [1.5, 1 / 6]}
+    truth |= {"nearest": [1, 0, 0, 0], "denoising": [1.5, 0, -0.5], "noisy": [0.5, 0.5]}
     runs = workspace.runs() + workspace.runs("mine")
-    assert len(runs) == 2 + 6
+    assert len(runs) == 2 + 8
     for run in runs:
         expected = market_equilibrium(4) if run.problem_settings.get("firms") == 4 else truth[run.problem]
         assert run.status == "solved"
-        np.testing.assert_allclose(run.arrays()["best_x"], expected, atol=1e-3)
+        np.testing.assert_allclose(run.arrays()["best_x"], expected, atol=max(1e-3, run.limits["tol"]))
         if run.algorithm == "subgradient":
             assert run.summary["n_evals"] == 2 * run.summary["projections"] - 1
+    [inertial] = [run for run in runs if run.label == "Inertial Tseng"]
+    assert (inertial.extras["nonzeros"], "push" in inertial.extras) == (2, True)
     [page] = workspace.folder.glob("results/reports/*/*.html")
     assert f"Report: {page}" in output
     assert "subgradient" in page.read_text(encoding="utf-8")
@@ -70,5 +73,5 @@ def test_the_examples_work_outside_the_checkout(workspace, tmp_path_factory):
     os.chdir(shutil.copytree(workspace.folder, tmp_path_factory.mktemp("other") / "copy"))
     output = shell(site, "vi-bench list\nvi-bench run mine")
     assert all(
-        text in output for text in ("quickstart", "6 runs, 6 skipped", "copy/results/reports", "set()")
+        text in output for text in ("quickstart", "8 runs, 8 skipped", "copy/results/reports", "set()")
     )
