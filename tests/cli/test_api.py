@@ -69,7 +69,9 @@ def test_functions_and_problems_are_tuned_and_run(workspace):
     [run] = frames.stored.values()
     assert (run.problem, run.label, run.seed, run.summary["n_evals"]) == ("shift", "descent", 0, 1)
     assert run.tuning["picked"] == {"step": 2.0}
-    assert run.tuning["n_evals"] == sum(each.summary["n_evals"] for each in workspace.runs("adhoc-tuning")) > 40
+    assert (
+        run.tuning["n_evals"] == sum(each.summary["n_evals"] for each in workspace.runs("adhoc-tuning")) > 40
+    )
     np.testing.assert_array_equal(run.arrays()["best_x"], target)
 
 
@@ -79,6 +81,11 @@ def test_keys_mean_what_they_mean_on_the_command_line(planned):
     cells, words = planned(**keys, tol=(1e-3, 1e-4), time_limit=None, start="range(2)")
     assert len(cells) == 16
     assert cells == plan(None, words[1:]).cells
+
+
+def test_partials_of_one_function_are_its_variants(planned):
+    cells, words = planned(algorithm=[partial(vb.algorithms.tseng, step=step) for step in (1, 2)])
+    assert ([cell.algorithm.label for cell in cells], words) == (["tseng step=1", "tseng step=2"], [])
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_the_closing_table_says_what_else_the_user_must_know(workspace):
     words = ("problem=links", "algorithm=straying")
     text = " ".join(workspace.with_store().run(*words).text.split())
     assert "median evals median Jacobians median error links Mine 1 0 2 " in text
-    assert "warning in Mine (straying) | links | seed=0: Demand was scaled." in text
+    assert "warning in Mine | links | seed=0: Demand was scaled." in text
     assert "2 of the iterates lay outside X. They were not measured. Add project_iterates=true" in text
     [table] = workspace.folder.glob("results/tables/*/*.csv")
     assert str(table.relative_to(workspace.folder)) in text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import os
 import re
@@ -113,6 +114,11 @@ def _entries(group: str, value: Any) -> Iterator[Entry | str]:
 def _entry(group: str, function: Any, name: str | None, own: Block) -> Entry:
     if group == "problem" and isinstance(function, Problem | tuple):
         function, name = partial(_same, function), name or "problem"
+    elif isinstance(function, partial) and not function.args and "seed" not in function.keywords:
+        # Its keywords are settings, so that several partials of one function are variants of it.
+        fixed = {key: Axis(f"{group}.{key}", [_plain(item)]) for key, item in function.keywords.items()}
+        if fixed.keys() <= inspect.signature(function.func).parameters.keys():
+            function, own = function.func, fixed | own
     if not callable(function):
         raise ValueError(
             f"{group} takes names, functions and dicts from a name to a function, but not {function!r}. "

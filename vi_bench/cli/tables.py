@@ -23,7 +23,7 @@ def write(work: Launch, destination: Path | None) -> str | None:
     tabled = {name for name, cell in examples.items() if logbook.table(cell.key) is not None}
     cells = [cell for cell in finished if cell.problem.name in tabled]
     if not cells:
-        return destination and "No table was written: no run has one. Road networks give one."
+        return "No table was written: no run has one. Road networks give one." if destination else None
     if destination is None and len(cells) > MOST_UNASKED:
         return f"{len(cells):,} runs have a table of their solution. Add --table DIR to get them as CSV."
     place = destination or logbook.store.reports_dir.with_name("tables") / file_name(work.sweep.experiment)

@@ -71,21 +71,26 @@ class Cell:
     algorithm: Variant
     seed: int
     limits: dict[str, Any]  # tol, rtol, max_evals, time_limit and the LATER_KEYS
-    varied: tuple[str, ...] = ()  # the limits that the sweep varies
+    varied: tuple[str, ...] = ()  # the limits that the sweep varies on this problem
     label: str = ""  # the user's name for the algorithm, which makes one variant of it across problems
     tuning: dict[str, Any] = field(default_factory=dict)  # how its settings were picked, and at what cost
+    swept: tuple[str, ...] = ()  # the algorithm's settings that tell the runs of one label apart
+    start_files: tuple[Dependency, ...] = ()  # the file that x0 names
+
+    @property
+    def variant(self) -> str:
+        if not self.label:
+            return self.algorithm.label
+        return " ".join([self.label, *describe({key: self.algorithm.settings[key] for key in self.swept})])
 
     @property
     def name(self) -> str:
         extra = describe({"seed": self.seed} | {key: self.limits[key] for key in self.varied})
-        algorithm = self.algorithm.label
-        if self.label not in ("", self.algorithm.name):
-            algorithm = f"{self.label} ({algorithm})"
-        return f"{algorithm} | {self.problem.label} | {' '.join(extra)}"
+        return f"{self.variant} | {self.problem.label} | {' '.join(extra)}"
 
     @property
     def files(self) -> tuple[Dependency, ...]:
-        return self.problem.files + self.algorithm.files
+        return self.problem.files + self.algorithm.files + self.start_files
 
 
 def describe(settings: dict[str, Any]) -> list[str]:

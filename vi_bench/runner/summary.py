@@ -17,10 +17,18 @@ NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]?\d+)?")
 # The run's keys that change how an algorithm works. The others, like the seed, change what it is given.
 ALGORITHM_KEYS = ("jacobian", "project_start", "project_iterates")
 
+# From the finest grouping to the coarsest. The table uses the first that fits.
+GROUPINGS: tuple[Callable[[Cell], tuple[str, str]], ...] = (
+    lambda cell: (_case(cell), _variant(cell)),
+    lambda cell: (cell.problem.name, _variant(cell)),
+    lambda cell: ("all", _variant(cell)),
+    lambda cell: ("all", cell.algorithm.name),
+)
+
 
 def closing_table(cells: list[Cell], done: dict[str, Row]) -> str:
     """Counts of each status, the median cost, the causes of errors, and what casts doubt on a result."""
-    for grouping in _groupings(cells):
+    for grouping in GROUPINGS:
         groups = defaultdict(list)
         for cell in cells:
             groups[grouping(cell)].append(done[cell.key])
@@ -50,8 +58,10 @@ def tuning_table(cells: list[Cell], trials: list[Cell], done: dict[str, Row]) ->
     for cell in searches[:MAX_LINES]:
         effort = cell.tuning
         picked = " ".join(describe(effort["picked"])) + (" *" if effort["at_edge"] else "")
+        if not effort["solved"]:
+            picked += " (none solved)"
         spent = (f"{effort[key]:,}" for key in ("settings", "runs", "n_evals"))
-        lines.append([cell.problem.label, cell.label, picked, *spent])
+        lines.append([_case(cell), _variant(cell), picked, *spent])
     notes = [f"The report lists {len(searches) - MAX_LINES:,} more."] if len(searches) > MAX_LINES else []
     if any(cell.tuning["at_edge"] for cell in searches):
         notes.append("* The pick is at an end of its grid, so a wider grid may hold a better one.")
@@ -61,32 +71,14 @@ def tuning_table(cells: list[Cell], trials: list[Cell], done: dict[str, Row]) ->
     return "\n".join([*aligned(lines, left=3), *notes, *_causes(errors, done)])
 
 
-def _groupings(cells: list[Cell]) -> tuple[Callable[[Cell], tuple[str, str]], ...]:
-    """From the finest grouping to the coarsest. The table uses the first that fits."""
-    settings = defaultdict(set)
-    for cell in cells:
-        settings[cell.label, cell.problem.key].add(cell.algorithm.key)
-    swept = {label for (label, _), keys in settings.items() if len(keys) > 1}
+def _case(cell: Cell) -> str:
+    keys = [key for key in cell.varied if key not in (*ALGORITHM_KEYS, "start", "x0")]
+    return " ".join([cell.problem.label, *describe({key: cell.limits[key] for key in keys})])
 
-    def case(cell: Cell) -> str:
-        keys = [key for key in cell.varied if key not in (*ALGORITHM_KEYS, "start", "x0")]
-        return " ".join([cell.problem.label, *describe({key: cell.limits[key] for key in keys})])
 
-    def variant(cell: Cell) -> str:
-        name = cell.label or cell.algorithm.label
-        if cell.label and cell.label in swept:
-            name += cell.algorithm.label.removeprefix(cell.algorithm.name)
-        changed = [
-            key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]
-        ]
-        return " ".join([name, *describe({key: cell.limits[key] for key in changed})])
-
-    return (
-        lambda cell: (case(cell), variant(cell)),
-        lambda cell: (cell.problem.name, variant(cell)),
-        lambda cell: ("all", variant(cell)),
-        lambda cell: ("all", cell.algorithm.name),
-    )
+def _variant(cell: Cell) -> str:
+    keys = [key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]]
+    return " ".join([cell.variant, *describe({key: cell.limits[key] for key in keys})])
 
 
 def _median(rows: list[Row], metric: str, style: str) -> str:

@@ -34,7 +34,8 @@ def trials(sweep: Sweep) -> Sweep:
 
 def tuned(sweep: Sweep, done: Mapping[str, Row]) -> Sweep:
     """The sweep with only the best candidate of each search, given the finished `trials`."""
-    efforts, passed_over = {}, set()
+    efforts: dict[str, dict[str, Any]] = {}
+    passed_over: set[str] = set()
     for search in sweep.searches:
         candidates = list(search.candidates.values())
         best = min(candidates, key=lambda candidate: _score(candidate, search.cost, done))
@@ -68,15 +69,20 @@ def _log_sum(rows: list[Row], metric: str) -> float:
 
 def _effort(search: Search, best: Candidate, done: Mapping[str, Row]) -> dict[str, Any]:
     cells = {key: cell for each in search.candidates.values() for key, cell in each.trials.items()}
+    rows = [done[key] for key in best.trials]
+    is_informed = any(math.isfinite(row.metrics.get("error", math.inf)) for row in rows)
+    at_edge = [key for key, values in search.grid.items() if _is_at_edge(best.point[key], values)]
     return {
         "grid": written_down(search.grid),
         "picked": written_down(best.point),
         "settings": len(search.candidates),
         "seeds": sorted({cell.seed for cell in cells.values()}),
         "runs": len(cells),
+        "solved": sum(row.tags["status"] == "solved" for row in rows),  # of the pick's own runs
+        # A run that ended in an error has no count.
         "n_evals": int(sum(done[key].metrics.get("n_evals", 0) for key in cells)),
         "cost": search.cost,
-        "at_edge": [key for key, values in search.grid.items() if _is_at_edge(best.point[key], values)],
+        "at_edge": at_edge if is_informed else [],
         "same_instance": not best.reported[0].problem.takes_seed,
     }
 

@@ -69,6 +69,14 @@ def test_a_label_holds_across_problems_whose_settings_differ(workspace):
     assert fixed == 2 * [{"fixed_step": "0.9/L"}]
 
 
+def test_a_name_shows_only_what_tells_the_runs_of_a_problem_apart(workspace):
+    workspace.write("a.yaml", BY_PROBLEM + "    tol: 1e-3\n")
+    cells = plan("a.yaml", ["algorithm=halving"]).cells
+    assert [cell.name for cell in cells] == ["Mine | shifted | seed=0", "Mine | careless | seed=0"]
+    cells = plan(None, [*TOY, "label=Mine", "algorithm.step=0.5,1"]).cells
+    assert [cell.variant for cell in cells] == ["Mine step=0.5", "Mine step=1"]
+
+
 def test_two_labels_for_the_same_settings_each_keep_their_run(workspace):
     workspace.write("a.yaml", "algorithm: [{name: halving, label: A}, {name: halving, label: B}]\n")
     assert steps("a.yaml") == [("A", None), ("B", None)]

@@ -64,6 +64,14 @@ def test_every_variant_gets_the_same_starts(workspace):
     assert received(workspace, *TOY, "x0=2", "project_start=false")[0][0] == [2, 2, 2]
 
 
+def test_a_start_may_come_from_a_file_on_which_the_run_then_depends(workspace):
+    workspace.write("start.csv", "x\r\n0.1\r\n0.2\r\n0.3\r\n")
+    assert received(workspace, *TOY, "x0=start.csv")[0][0] == [0.1, 0.2, 0.3]
+    assert "start.csv" in [file.name for file in plan(None, [*TOY, "x0=start.csv"]).cells[0].files]
+    with pytest.raises(ValueError, match="x0 must be one row or column of 3 values"):
+        received(workspace, *TOY, "x0=[1,2]")
+
+
 def test_the_seed_reaches_the_samples_and_the_jacobian_can_be_withheld(workspace):
     seen = received(workspace, "problem=careless", "algorithm=halving", "seed=0,1", "tol=1e-3,1e-4")
     assert seen[0] == seen[1] != seen[2] == seen[3]

@@ -43,6 +43,7 @@ def test_each_problem_reports_its_best_setting_on_the_other_seeds(workspace):
         "settings": 3,
         "seeds": [7, 8],
         "runs": 6,
+        "solved": 2,
         "n_evals": 2 * (15 + 10 + 15),
         "cost": "n_evals",
         "at_edge": [],
@@ -73,6 +74,11 @@ def test_a_problem_without_a_seed_is_never_tuned_on_a_reported_run(workspace):
 def test_what_counts_as_best(workspace, outcome, words):
     _, sweep, _ = tune(workspace, outcome, "algorithm=halving", *words)
     assert {cell.algorithm.settings["step"] for cell in sweep.cells} == {0.2}
+
+
+def test_a_pick_that_nothing_supports_says_so(workspace):
+    trials, sweep, done = tune(workspace, lambda cell, step: row(None, error=math.nan))
+    assert "step=0.1 (none solved)" in summary.tuning_table(sweep.cells, trials.cells, done)
 
 
 def test_a_setting_that_is_passed_over_still_runs_where_it_is_asked_for(workspace):

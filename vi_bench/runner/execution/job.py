@@ -11,6 +11,7 @@ import numpy as np
 from vi_bench.core.arrays import Array, as_vector, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.problems import Problem
+from vi_bench.problems.readers.parts import Parts
 from vi_bench.runner import plugins
 from vi_bench.runner.cell import LATER_KEYS, Cell, Pickled, Variant
 from vi_bench.sets import FeasibleSet
@@ -45,7 +46,7 @@ def solve_problem(cell: Cell, problem: Problem) -> Result:
     if start:
         problem = dataclasses.replace(problem, x0=seeded_start(problem, cell.seed, start))
     elif x0 is not None:
-        problem = dataclasses.replace(problem, x0=np.full(problem.X.n, x0) if np.ndim(x0) == 0 else x0)
+        problem = dataclasses.replace(problem, x0=Parts({"x0": x0}, "auto").vector("x0", problem.X.n))
     _seed_globals(cell.seed)
     method, settings = _function(cell.algorithm), _arguments(cell.algorithm, cell.seed)
     return run(problem, method, Controls(seed=cell.seed, **limits), settings)

@@ -165,7 +165,7 @@ def _narrow(blocks: list[Block], group: str, wanted: list[Entry]) -> list[Block]
     names = {entry.name for entries in owned for entry in entries}
     narrowed = []
     for block, entries in zip(blocks, owned, strict=True):
-        kept = []
+        kept: list[Entry] = []
         for each in wanted:
             alike = [entry for entry in entries if entry.name == each.name]
             # A bare name stands for the file's entries of that name, with their settings.

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from vi_bench.runner.cell import LATER_KEYS, Cell, Variant
+from vi_bench.runner.identity import dependencies
 from vi_bench.runner.identity.fingerprint import digest
 from vi_bench.runner.planning import axes, settings
 from vi_bench.runner.planning.axes import Block
@@ -57,9 +58,7 @@ class Expansion:
             for block in blocks
         ]
         self._check_size(blocks, spans)
-        self._varied = tuple(
-            key for key in RUN_KEYS[1:] if len({repr(value) for span in spans for value in span[key]}) > 1
-        )
+        self._varied = _varied(blocks, spans)
         self._by_label: dict[str, dict[str, Cell]] = {}
         self._cells: dict[str, Cell] = {}
         for block, span in zip(blocks, spans, strict=True):
@@ -88,7 +87,9 @@ class Expansion:
         for planned in self._expand(span, problems, algorithms):
             if is_tuned and planned.algorithm.grid:
                 # The picks may differ by problem, and a label keeps them one variant.
-                cell = replace(planned.cell, label=planned.cell.label or planned.cell.algorithm.name)
+                cell = replace(
+                    planned.cell, label=planned.cell.label or planned.cell.algorithm.name, swept=()
+                )
                 self._candidate(block, planned).reported.append(self._keep(cell))
             else:
                 self._keep(planned.cell)
@@ -98,7 +99,9 @@ class Expansion:
         for problem in problems:
             # Where the seed does not change the instance, its own start would repeat a reported run.
             starts = span["start"] if problem.choice.takes_seed else [start or 1 for start in span["start"]]
-            for planned in self._expand(span | {"start": starts}, [problem], [a for a in algorithms if a.grid]):
+            for planned in self._expand(
+                span | {"start": starts}, [problem], [a for a in algorithms if a.grid]
+            ):
                 self._candidate(block, planned).trials[planned.cell.key] = replace(planned.cell, label="")
 
     def _keep(self, cell: Cell) -> Cell:
@@ -142,7 +145,17 @@ class Expansion:
                     run, run_key = _identify(resolved)
                 key = hashlib.sha256((problem.key + algorithm.key + run_key).encode()).hexdigest()[:24]
                 limits = {name: run[name] for name in RUN_KEYS[1:]}
-                cell = Cell(key, problem, algorithm, run["seed"], limits, self._varied, pair[1].label)
+                cell = Cell(
+                    key,
+                    problem,
+                    algorithm,
+                    run["seed"],
+                    limits,
+                    varied=self._varied[problem.name],
+                    label=pair[1].label,
+                    swept=pair[1].swept,
+                    start_files=dependencies.in_settings(run["x0"]) if isinstance(run["x0"], str) else (),
+                )
                 yield Planned(cell, written, *pair)
 
     def _resolve(
@@ -155,6 +168,16 @@ class Expansion:
             each.choice.variant(each.choice.resolved(each.given, config[each.choice.group])) for each in pair
         ]
         return check_run({key: decoded(run[key], config[key]) for key in RUN_KEYS}), variants
+
+
+def _varied(blocks: list[Block], spans: list[dict[str, list[Any]]]) -> dict[str, tuple[str, ...]]:
+    """For each problem, the limits that take several values on it."""
+    values: dict[str, dict[str, set[str]]] = {}
+    for block, span in zip(blocks, spans, strict=True):
+        for entry in block["problem"].values:
+            for key in RUN_KEYS[1:]:
+                values.setdefault(entry.name, {}).setdefault(key, set()).update(map(repr, span[key]))
+    return {name: tuple(key for key in seen if len(seen[key]) > 1) for name, seen in values.items()}
 
 
 def _identify(run: dict[str, Any]) -> tuple[dict[str, Any], str]:

@@ -1,6 +1,7 @@
 """The keys of a sweep that belong to no problem or algorithm, and the checks on their values."""
 
 import math
+import os
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, get_type_hints
 
@@ -66,13 +67,14 @@ def _check(key: str, value: Any) -> Any:
     return check_value(value, (RUN_TYPES | TUNING_TYPES)[key], f"the run: {key}")
 
 
-def _point(value: Any) -> float | list[float] | None:
-    if value is None:
-        return None
+def _point(value: Any) -> str | float | list[float] | None:
+    if value is None or (isinstance(value, str) and os.path.isfile(os.path.expanduser(value))):  # noqa: PTH111, PTH113
+        return value
     entries = value if isinstance(value, list) else [value]
     if not entries or not all(type(each) in (int, float) and math.isfinite(each) for each in entries):
         raise ValueError(
-            f"x0 must be a list of finite numbers such as [1,2], or one number for every entry, not {value!r}."
+            "x0 must be a list of finite numbers such as [1,2], one number for every entry, "
+            f"or a file that exists, not {value!r}."
         )
     return [float(each) for each in value] if isinstance(value, list) else float(value)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -28,6 +29,10 @@ class Assignment:
     label: str
     grid: dict[str, list[Any]]  # the axes with several values
     point: dict[str, Any]  # the value of each axis
+
+    @cached_property
+    def swept(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(filter(None, map(self.choice.setting_of, self.grid))))
 
 
 def assignments(block: Block, group: str, choices: Choices) -> Iterator[Assignment]:

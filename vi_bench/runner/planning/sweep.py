@@ -109,7 +109,10 @@ def _choices(entries: dict[Entry, str], configs: dict[tuple[str, str], Any]) -> 
             known[group, entry.name] = Choice(group, entry.name, {}, entry.function)
         choices[entry] = known[group, entry.name]
         if choices[entry].given_function is not entry.function:
-            raise ValueError(f"Two different {group}s are called {entry.name!r}. Give one another name.")
+            raise ValueError(
+                f"Two different {group}s are called {entry.name!r}. "
+                f"Name them in a dict: {group}={{'first': ..., 'second': ...}}"
+            )
     return choices
 
 
