@@ -61,7 +61,7 @@ def test_a_linear_program_that_stops_short_can_only_overstate_the_gap(seed, monk
     x, f = rng.dirichlet(np.ones(3)) @ vertices, rng.normal(size=3)
     minimize = programs.LinearProgram.minimize
     monkeypatch.setattr(
-        programs.LinearProgram, "minimize", lambda self, c: minimize(self, rng.normal(size=3))
+        programs.LinearProgram, "minimize", lambda self, c, *_: minimize(self, rng.normal(size=3))
     )
     assert all(X.gap(x, f) >= ((x - vertices) @ f).max() - 1e-15 for _ in range(10))
 

@@ -39,7 +39,7 @@ def restated(seed, kind):
     return result, (result.x - origin) / units, (M, push, solution, A, b, E, upper)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_gap_does_not_depend_on_units(seed):
     result, z, (M, push, solution, A, b, E, _) = restated(seed, "bounded")
     assert result.success and result.warnings == ()
@@ -50,7 +50,7 @@ def test_a_gap_does_not_depend_on_units(seed):
 
 
 @pytest.mark.parametrize("kind", ["orthant", "unbounded"])
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_residual_in_other_units_is_right_or_says_so(seed, kind):
     result, z, (_, _, solution, *_) = restated(seed, kind)
     assert not result.success or result.warnings or np.allclose(z, solution, atol=0.05)

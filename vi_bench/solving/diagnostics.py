@@ -54,7 +54,7 @@ def doubtful_solution(problem: Problem, meter: Meter, judge: Judge) -> list[str]
     measure, x = choose_measure(None, X), towards(X, problem.solution, problem.solution)
     if (f := meter.probe(x)) is None:
         return []
-    error = measure.error(x, f, norm(x - problem.solution))
+    error = measure.error(x, f)
     if error <= max(ROUGH_SOLUTION * measure.error(judge.start.x, judge.start_value), judge.best.tolerance):
         return []
     return [

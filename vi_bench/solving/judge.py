@@ -50,14 +50,12 @@ class Judge:
     def consider(self, iterate: Iterate, always: bool = False) -> None:
         """Unless `always`, a point that would change no report may go unmeasured."""
         X, meter = self._X, self._meter
-        violation = X.quick_violation(iterate.x)
-        if not X.admits(iterate.x, violation):  # F may be undefined there.
+        if not X.admits(iterate.x, X.quick_violation(iterate.x)):  # F may be undefined there.
             self.n_outside += 1
             if not (self._controls.project_iterates and PROJECTION in X.provides):
                 self._recorder.add(iterate, outside=True)
                 return
             iterate.x = X.project(iterate.x)
-            violation = X.quick_violation(iterate.x)
         x = self._latest = iterate.x
         known = meter.known(x)
         f = meter.free(x, needed=iterate.iteration == 0) if known is None else known
@@ -68,14 +66,14 @@ class Judge:
             self.start, self.start_value = iterate, f
         if not (always or self._recorder.wants(iterate)) and self._cannot_matter(x, f):
             return
-        self._measure(iterate, f, violation)
+        self._measure(iterate, f)
         if self._improves(iterate) and (iterate.solved or iterate.error < self._next_level):
             if not X.contains(x):  # What a report may count is confirmed by the full test.
                 self.n_outside += 1
                 self._recorder.add(replace(iterate, error=math.inf, gap=math.nan, residual=math.nan))
                 return
             if iterate.solved:
-                self._confirm(iterate, f, violation)
+                self._confirm(iterate, f)
         if self._improves(iterate):
             if iterate.error < self._next_level or iterate.solved > self.best.solved:
                 iterate.milestone, self._next_level = True, level_below(iterate.error)
@@ -112,19 +110,19 @@ class Judge:
                 self.noise = max(self.noise, apart)
         return pairs[0][0]
 
-    def _confirm(self, iterate: Iterate, f: Array, violation: float) -> None:
+    def _confirm(self, iterate: Iterate, f: Array) -> None:
         """A point is solved only by the worse of two values of F, one of them the driver's own."""
         again = self.look_for_noise(iterate.x, f)
         differs = again is not None and not np.array_equal(again, f)
-        if again is not None and differs and self.measure.error(iterate.x, again, violation) > iterate.error:
-            self._measure(iterate, again, violation)
+        if again is not None and differs and self.measure.error(iterate.x, again) > iterate.error:
+            self._measure(iterate, again)
         if self.noise:
             iterate.error += self.noise
             iterate.tolerance = 0.0
         elif self._meter.single_precision and self._coarseness is None:
             # In single precision, F can be zero at a point that is far from meeting the tolerance.
             self._coarseness = self._floor_at(iterate.x, f)
-            self._measure(iterate, f, violation)
+            self._measure(iterate, f)
 
     def _floor_at(self, x: Array, f: Array) -> float:
         others = (self.start.x, self._latest, self._X.start)
@@ -134,8 +132,8 @@ class Judge:
     def _improves(self, iterate: Iterate) -> bool:
         return (iterate.solved, -iterate.error) > (self.best.solved, -self.best.error)
 
-    def _measure(self, iterate: Iterate, f: Array, violation: float) -> None:
-        error = self.measure.error(iterate.x, f, violation) + (self._coarseness or 0.0)
+    def _measure(self, iterate: Iterate, f: Array) -> None:
+        error = self.measure.error(iterate.x, f) + (self._coarseness or 0.0)
         iterate.error = math.inf if math.isnan(error) else error
         if self.measure.name != "distance":
             setattr(iterate, self.measure.name, error)

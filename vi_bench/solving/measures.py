@@ -21,8 +21,8 @@ class Measure:
     def __init__(self, X: FeasibleSet) -> None:
         self._X = X
 
-    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
-        """A bound from above, for a point that lies outside X by `violation`."""
+    def error(self, x: Array, f: Array) -> float:
+        """A bound from above."""
         raise NotImplementedError
 
     def exceeds(self, x: Array, f: Array, bar: float) -> bool:
@@ -45,9 +45,8 @@ class Gap(Measure):
         self._corners: deque[Array] = deque(maxlen=min(REMEMBERED_CORNERS, REMEMBERED_FLOATS // X.n))
         self._stacked = np.empty((0, X.n))
 
-    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
-        # Lying outside by a rounding error must not buy a smaller gap.
-        return self._X.gap(x, f) + (norm(f) * violation if violation else 0.0)
+    def error(self, x: Array, f: Array) -> float:
+        return self._X.gap(x, f)
 
     def exceeds(self, x: Array, f: Array, bar: float) -> bool:
         if ((x - self._stacked) @ f).max(initial=-math.inf) > bar:
@@ -66,7 +65,7 @@ class Residual(Measure):
     _source: Array | None = None
     _image: Array | None = None
 
-    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+    def error(self, x: Array, f: Array) -> float:
         return self._X.residual(x, f)
 
     def remember(self, x: Array, f: Array) -> None:
@@ -93,7 +92,7 @@ class Distance(Measure):
         super().__init__(X)
         self._solution = solution
 
-    def error(self, x: Array, f: Array, violation: float = 0.0) -> float:
+    def error(self, x: Array, f: Array) -> float:
         return norm(x - self._solution)
 
     def rounding(self, x: Array, f: Array) -> float:

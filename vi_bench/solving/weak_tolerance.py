@@ -15,7 +15,8 @@ VISIBLE_SHARE = 1e-6  # A step along F of this share of the point's size survive
 ALIGNED = 0.5  # The cosine above which F still points the same way.
 LITTLE_PROGRESS = 1e3  # A start within this factor of the tolerance says little about the run.
 TINY_VALUE = 1e-3  # Where F is smaller throughout, the default tolerance is no longer small beside it.
-PROBED_ENTRIES = 3  # Those that fell least during the run.
+ENTRY_SHARE = 1e-3  # An entry that is off by this share of its size is not what `tol` promises.
+PROBED_ENTRIES = 5  # Those that fell least during the run.
 
 RUNNING_OFF = "The iterates may be running off to infinity, and there may be no solution"
 TINY = "F is tiny in these units, or there is no solution"
@@ -66,17 +67,22 @@ def _tiny_entry(X: FeasibleSet, meter: Meter, judge: Judge) -> Array | None:
     x, f, first = judge.best.x, judge.best_value, judge.start_value
     assert f is not None
     suspects = np.flatnonzero((np.abs(first) < TINY_VALUE * max(np.abs(first).max(), 1.0)) & (f * first != 0))
-    lengths = PROBE_SHARE * np.maximum(np.abs(x - judge.start.x), X.length_scale)
+    sizes = np.minimum(np.abs(x - judge.start.x), np.abs(x))  # A far start or origin says nothing of units.
+    lengths = np.maximum(ENTRY_SHARE * sizes, PROBE_SHARE * min(X.length_scale, 1.0))
     if suspects.size > PROBED_ENTRIES:  # Those at a bound are left out.
-        suspects = suspects[_push(X, x, f, lengths.min())[suspects] != 0]
-    for i in suspects[np.argsort(np.abs(first[suspects] / f[suspects]))][:PROBED_ENTRIES]:
         y = x.copy()
-        y[i] -= np.sign(f[i]) * lengths[i]
-        y = X.project(y)
-        g = meter.probe(y) if abs(y[i] - x[i]) > ALIGNED * lengths[i] else None
-        # A slope that does not fade at all is that of a saddle point, where other entries answer.
-        if g is not None and ALIGNED * f @ (x - y) < g @ (x - y) < f @ (x - y):
-            return y
+        y[suspects] -= (np.sign(f) * lengths)[suspects]
+        suspects = suspects[(X.project(y) != x)[suspects]]
+    for i in suspects[np.argsort(np.abs(first[suspects] / f[suspects]))][:PROBED_ENTRIES]:
+        for side in (-1, 1):  # Along an equality, the sign of F's entry does not show the way down.
+            y = x.copy()
+            y[i] += side * lengths[i]
+            y = X.project(y)
+            fall = f @ (x - y)
+            g = meter.probe(y) if fall > 0 and abs(y[i] - x[i]) > ALIGNED * lengths[i] else None
+            # A slope that does not fade at all is that of a saddle point, where other entries answer.
+            if g is not None and ALIGNED * fall < g @ (x - y) < fall - ROUNDING * np.abs(f) @ np.abs(x - y):
+                return y
     return None
 
 
