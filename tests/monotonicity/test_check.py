@@ -11,6 +11,7 @@ from vi_bench.algorithms import METHODS
 from vi_bench.monotonicity import check
 from vi_bench.problems import Problem
 from vi_bench.sets.network import Network
+from vi_bench.sets.network_flows import FlowSet
 
 
 def cube(n, low=0.0, high=1.0):
@@ -108,7 +109,7 @@ def test_a_set_with_projection_alone_and_a_network_with_cycles():
     disc = sets.OracleSet(2, project=lambda x: x / max(1, np.linalg.norm(x)))
     assert "quasimonotone" in check(Problem(np.negative, disc)).witnesses
     links = np.array([(1, 2), (2, 1), (1, 3), (3, 1), (2, 3), (3, 2)])
-    X = Network(links, links, np.ones(6)).flow_set(np.ones(6))
+    X = FlowSet(Network(links, links, np.ones(6)), np.ones(6))
     assert check(Problem(lambda flows: 1 + flows, X)).least_modulus == pytest.approx(1)
 
 

@@ -13,6 +13,8 @@ from vi_bench import problems, sets
 from vi_bench.algorithms import METHODS
 from vi_bench.core.errors import Unsupported
 from vi_bench.sets.base import CONSTRAINTS, LINEAR_MINIMIZATION, PROJECTION
+from vi_bench.sets.cones import L1Ball, SecondOrderCone
+from vi_bench.sets.cvxpy_set import from_cvxpy
 
 ACCURACY = 1e-6  # Sets that need a solver reach this, as a share of the size of their points.
 DISC = (lambda x: x @ x - 1, lambda x: 2 * x)
@@ -44,6 +46,12 @@ def documented_subclass():
     return namespace["UnitTraceMatrices"](2)
 
 
+def modelled(constraints):
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(3)
+    return from_cvxpy(x, constraints(cp, x))
+
+
 CASES = {
     "box": lambda: vb.Box([0, -1, 2], [1, 3, 2]),
     "half-open box": lambda: vb.Box([0, -np.inf, 1], [np.inf, 2, 3]),
@@ -63,6 +71,11 @@ CASES = {
     "unbounded product": lambda: vb.Product(vb.Simplex(2), vb.Product(vb.Orthant(1), vb.Ball([3], 1))),
     "product with a projection": lambda: vb.Product(ProjectionOnly(), vb.Simplex(2)),
     "product with a minimisation": lambda: vb.Product(MinimizationOnly(), vb.Simplex(2)),
+    "l1 ball": lambda: L1Ball([1, 0, -2], 3),
+    "second-order cone": lambda: SecondOrderCone(3, 0.5),
+    "product with corners": lambda: vb.Product(SecondOrderCone(3), L1Ball([0, 1], 1), vb.Orthant(1)),
+    "cvxpy body": lambda: modelled(lambda cp, x: [cp.norm(x) <= 1, cp.abs(x[0]) <= x[1], cp.sum(x) == 0.5]),
+    "cvxpy bowl": lambda: modelled(lambda cp, x: [cp.sum_squares(x[:2]) <= x[2]]),
     "road network": lambda: problems.braess().X,
     "truncated orthant": lambda: vb.Orthant(3).truncated(2.0),
     "truncated cone": lambda: case("polyhedral cone").truncated(2.0),
@@ -110,7 +123,7 @@ def slack(name):
 def test_every_class_has_a_case():
     classes = {member for _, member in inspect.getmembers(sets, inspect.isclass)}
     covered = {type(case(name)) for name in CASES} | {type(case(name)).__base__ for name in SUBCLASSES}
-    assert classes <= covered
+    assert classes - covered <= {vb.Proximal}  # which stands in for a set, and is none
 
 
 @every_set
@@ -195,15 +208,19 @@ def test_a_fresh_copy_is_the_same_set_and_remembers_no_call(name):
 @every_set
 def test_a_truncation_is_a_bounded_part_of_the_set(name):
     X = case(name)
-    if CONSTRAINTS not in X.provides:
-        with pytest.raises(Unsupported):
-            X.truncated(0.5)
-        return
     around = points(name)[1]
-    part = X.truncated(0.5, around)
-    assert part.bounded and part.contains(around)
+    try:
+        part = X.truncated(0.5, around)
+    except Unsupported:  # zeng5 truncates every unbounded set that has a linear minimisation.
+        assert CONSTRAINTS not in X.provides and (X.bounded or LINEAR_MINIMIZATION not in X.provides)
+        return
+    steps = points(name) - around
+    near = around + 0.49 * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True), 0.49)
+    assert part.bounded and all(part.contains(x) for x in near)
     y = part.minimize_linear(directions(name)[0])
-    assert X.contains(y) and np.abs(y - around).max() <= 0.5 + slack(name)
+    assert X.contains(y)
+    if CONSTRAINTS in X.provides:
+        assert np.abs(y - around).max() <= 0.5 + slack(name)
 
 
 @pytest.mark.parametrize("name", SUBCLASSES)

@@ -231,7 +231,7 @@ def test_a_quadratic_program_has_bounds_rows_and_an_objective():
         ({"n": 3}, "is 3, but there are 2 variables"),
         ({"m": 3}, "is 3, but there are 4 rows"),
         ({"b": 1}, "as well as l or u"),
-        ({"u": [9, -4, 50, 0]}, "row 1 cannot lie between"),
+        ({"u": [9, -4, 50, 0]}, "row 1 cannot lie between 10 and 9"),
         ({"l": [10, -100, -50, 1]}, "empty"),
         ({"upper": 1}, "empty"),
         ({"A": sparse.csc_array([[1.0, 1], [0, np.nan]])}, r"nan at position \(2, 2\)"),

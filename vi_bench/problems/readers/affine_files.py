@@ -16,6 +16,7 @@ from vi_bench.problems.operators import Affine
 from vi_bench.problems.problem import Problem
 from vi_bench.problems.readers.arrays import ARCHIVES, open_archive
 from vi_bench.problems.readers.parts import MATLAB_NAMES, Parts, is_file
+from vi_bench.sets.ranges import from_ranges
 
 _PARTS = ("M", "q", "lower", "upper", "A", "b", "A_eq", "b_eq")
 _PARTS_OF_PROGRAMS = ("P", "r", "l", "u", "n", "m")
@@ -107,62 +108,24 @@ def _feasible_set(parts: Parts, n: int) -> sets.FeasibleSet:
     lower, upper = parts.vector("lower", n), parts.vector("upper", n)
     lower = np.full(n, -np.inf) if lower is None else lower
     upper = np.full(n, np.inf) if upper is None else upper
-    A_eq, b_eq = parts.rows("A_eq", "b_eq", n)
     if "l" in parts or "u" in parts:
-        rows, low, high = _ranges(parts, n)
-        kept, lower, upper = _move_to_bounds(rows, low, high, lower, upper)
-        equal = kept & (low == high) & np.isfinite(low)
-        above, below = kept & ~equal & (high < np.inf), kept & ~equal & (low > -np.inf)
-        A, b = _stack((rows[above], high[above]), (-rows[below], -low[below]))
-        A_eq, b_eq = _stack((A_eq, b_eq), (rows[equal], high[equal]))
-    else:
-        A, b = parts.rows("A", "b", n)
-    if A is not None or A_eq is not None:
-        return sets.Polyhedron(A, b, A_eq, b_eq, lower, upper)
-    return sets.Box(lower, upper) if "lower" in parts or "upper" in parts or "A" in parts else sets.Reals(n)
+        return from_ranges(*_ranges(parts, n), lower, upper)
+    rows = (*parts.rows("A", "b", n), *parts.rows("A_eq", "b_eq", n))
+    if any(part is not None for part in rows):
+        return sets.Polyhedron(*rows, lower, upper)
+    return sets.Box(lower, upper) if "lower" in parts or "upper" in parts else sets.Reals(n)
 
 
 def _ranges(parts: Parts, n: int) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """A, l and u of l <= Ax <= u. A side that is not given is infinite."""
+    """A, l and u of l <= Ax <= u, where a missing side is infinite. Equalities are further rows."""
     if "b" in parts:
         raise ValueError(f"{parts.label('b')} is given as well as l or u, but A can have only one of them")
-    A, _ = parts.rows("A", "l" if "l" in parts else "u", n)
-    rows = sparse.csr_array(A, copy=True)
-    rows.eliminate_zeros()
-    m = rows.shape[0]
+    A = sparse.csr_array(parts.rows("A", "l" if "l" in parts else "u", n)[0])
+    m = A.shape[0]
     _check_count(parts, "m", m, "rows in A")
     low, high = (parts.vector(side, m, "A has {} rows") for side in "lu")
     low, high = np.full(m, -np.inf) if low is None else low, np.full(m, np.inf) if high is None else high
-    for row in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
-        raise ValueError(
-            f"{parts.label('A')}: row {row + 1} cannot lie between l = {low[row]} and u = {high[row]}, "
-            "so the set is empty"
-        )
-    return rows, low, high
-
-
-def _move_to_bounds(
-    rows: sparse.csr_array, low: np.ndarray, high: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which rows remain, and the bounds, once each row with a single entry has become a bound."""
-    entries = np.diff(rows.indptr)
-    single = np.flatnonzero(entries == 1)
-    variables, factors = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
-    ends = np.sort([low[single] / factors, high[single] / factors], axis=0)
-    new_lower, new_upper = lower.copy(), upper.copy()
-    np.maximum.at(new_lower, variables, ends[0])
-    np.minimum.at(new_upper, variables, ends[1])
-    # Bounds may cross by the rounding of that division alone. Such rows stay, for the set to judge.
-    crossed = new_lower > new_upper
-    kept = (entries > 0) | (low > 0) | (high < 0)
-    kept[single] = crossed[variables]
-    return kept, np.where(crossed, lower, new_lower), np.where(crossed, upper, new_upper)
-
-
-def _stack(*systems: tuple[Any, Any]) -> tuple[sparse.csr_array, np.ndarray] | tuple[None, None]:
-    """One system of rows and right sides from several, or nothing if they have no rows."""
-    filled = [(sparse.csr_array(rows), sides) for rows, sides in systems if rows is not None and len(sides)]
-    if not filled:
-        return None, None
-    matrices, vectors = zip(*filled, strict=True)
-    return sparse.vstack(matrices, format="csr"), np.concatenate(vectors)
+    A_eq, b_eq = parts.rows("A_eq", "b_eq", n)
+    if A_eq is None or b_eq is None:
+        return A, low, high
+    return sparse.vstack([A, sparse.csr_array(A_eq)], format="csr"), np.append(low, b_eq), np.append(high, b_eq)
