@@ -1,7 +1,5 @@
 """The l1 ball and the second-order cone: their formulas, and solutions at their corners."""
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.optimize import nnls
@@ -55,7 +53,6 @@ def test_a_linear_function_has_a_minimum_on_the_cone_only_if_it_is_in_the_dual()
     ("build", "message"),
     [
         (lambda: L1Ball([0, 0], 0), "radius must be greater than 0"),
-        (lambda: L1Ball([0, 0], np.inf), "radius must be finite"),
         (lambda: L1Ball([0, np.nan], 1), "center must not hold NaN"),
         (lambda: SecondOrderCone(0), "n must be at least 1"),
         (lambda: SecondOrderCone(3, -1), "slope must be greater than 0"),
@@ -73,7 +70,11 @@ PLACES = {
     "edge": (BALL, [0.5, 0, 1.5], [-1, 0.4, 1]),
     "tip": (CONE, [0, 0, 0], [-1, 0.3, 0.2]),
     "side": (CONE, [4, 1.2, -1.6], [-0.5, 0.6, -0.8]),
-    "product": (vb.Product(CONE, BALL, vb.Orthant(1)), [0, 0, 0, 1, 2, 0, 3], [-1, 0.3, 0.2, 0.5, 1, -0.3, 0]),
+    "product": (
+        vb.Product(CONE, BALL, vb.Orthant(1)),
+        [0, 0, 0, 1, 2, 0, 3],
+        [-1, 0.3, 0.2, 0.5, 1, -0.3, 0],
+    ),
 }
 
 
@@ -91,10 +92,11 @@ def test_the_default_method_reaches_a_tight_tolerance(place):
     assert result.success and result.x == pytest.approx(problem.solution, abs=1e-5)
 
 
-@pytest.mark.parametrize(("method", "place"), itertools.product(sorted(METHODS), ["vertex", "tip", "product"]))
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("place", ["vertex", "tip", "product"])
 def test_each_method_finds_the_corner_or_is_refused_at_once(method, place):
     problem = planted(place)
-    result = vb.solve(problem, method=method, tol=0.1 if method == "halpern" else 1e-3, max_evals=3000)
+    result = vb.solve(problem, method=method, tol=0.1 if method == "halpern" else 1e-3, max_evals=500)
     if METHODS[method].misfit(problem.X):
         assert result.status == "unsupported" and result.n_evals == 0
     else:

@@ -97,7 +97,9 @@ class ConicSolver:
     def _infeasibility(self, point: Point) -> Array:
         """How far each row is from holding, with what rounding can hide."""
         form = self._form
-        return np.abs(form.b - form.A @ point.z - point.s) + EPS * (form.terms + self._magnitudes @ np.abs(point.z))
+        return np.abs(form.b - form.A @ point.z - point.s) + EPS * (
+            form.terms + self._magnitudes @ np.abs(point.z)
+        )
 
     def _duality_gap(self, point: Point, imbalance: Array) -> float:
         """With what infeasibility, and an imbalance in the auxiliary variables, can add to it."""
@@ -116,7 +118,9 @@ class ConicSolver:
     def _is_exact(self, point: Point, weights: Array, cost: Array) -> bool:
         """For a polished point, whose s and y are complementary by construction."""
         z, s, y = point
-        size = max(1.0, np.abs(cost).max(), np.abs(z).max(), np.abs(s).max(), (np.abs(y) @ self._magnitudes).max())
+        size = max(
+            1.0, np.abs(cost).max(), np.abs(z).max(), np.abs(s).max(), (np.abs(y) @ self._magnitudes).max()
+        )
         return bool(
             np.abs(self._form.b - self._form.A @ z - s).max() <= EXACT * max(size, np.abs(y).max())
             and np.abs(self._imbalance(point, weights, cost)).max() <= EXACT * size

@@ -40,7 +40,10 @@ class Cones:
             *map(clarabel.SecondOrderConeT, self.second_order),
             *map(clarabel.PSDTriangleConeT, self.semidefinite),
             *(clarabel.ExponentialConeT() for _ in range(self.exponential)),
-            *(clarabel.GenPowerConeT(a, 1) if isinstance(a, tuple) else clarabel.PowerConeT(a) for a in self.power),
+            *(
+                clarabel.GenPowerConeT(a, 1) if isinstance(a, tuple) else clarabel.PowerConeT(a)
+                for a in self.power
+            ),
         ]
 
 

@@ -4,8 +4,6 @@ No smooth constraint describes them at a corner, so they give a projection and a
 constraints.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,7 +24,7 @@ class L1Ball(FeasibleSet):
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = as_vector(center, "center")
-        self.radius = self.length_scale = _finite_and_positive(radius, "radius")
+        self.radius = self.length_scale = check_value(radius, Positive, "radius")
         self.n = self.center.size
         self._facet = Simplex(self.n, self.radius)
 
@@ -53,7 +51,7 @@ class SecondOrderCone(FeasibleSet):
 
     def __init__(self, n: int, slope: float = 1.0) -> None:
         self.n = check_value(n, Count, "n")
-        self.slope = _finite_and_positive(slope, "slope")
+        self.slope = check_value(slope, Positive, "slope")
         self.center = np.eye(1, self.n)[0]
 
     def minimize_linear(self, c: Array) -> Array:
@@ -102,10 +100,3 @@ class _CappedCone(FeasibleSet):
 def _steepest_ray(c: Array, slope: float) -> Array:
     """The point y of the cone with y[0] = 1 that minimises c'y."""
     return np.append(1.0, -slope * (np.asarray(c[1:]) / (norm(np.asarray(c[1:])) or 1.0)))
-
-
-def _finite_and_positive(value: float, name: str) -> float:
-    number = float(check_value(value, Positive, name))
-    if math.isinf(number):
-        raise ValueError(f"{name} must be finite.")
-    return number

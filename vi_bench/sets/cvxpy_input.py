@@ -31,7 +31,9 @@ class Model:
         for index, constraint in enumerate(given):
             _check_constraint(constraint, f"constraints[{index}]", variables)
 
-        self._variables = [cp.Variable(v.shape, nonneg=v.is_nonneg(), nonpos=v.is_nonpos()) for v in variables]
+        self._variables = [
+            cp.Variable(v.shape, nonneg=v.is_nonneg(), nonpos=v.is_nonpos()) for v in variables
+        ]
         self.n = sum(v.size for v in variables)
         given += [v == v.T for v in variables if v.size > 1 and v.is_symmetric()]
         given += [limit for v in variables for limit in v.domain]
@@ -76,7 +78,9 @@ def _check_variables(variables: list[Any]) -> None:
     for v in variables:
         for name, value in v.attributes.items():
             if name not in _ATTRIBUTES and value is not None and value is not False:
-                raise ValueError(f"The variable {v} is declared {name}, but a set needs real, continuous ones.")
+                raise ValueError(
+                    f"The variable {v} is declared {name}, but a set needs real, continuous ones."
+                )
 
 
 def _check_constraint(constraint: Any, name: str, variables: list[Any]) -> None:
@@ -106,7 +110,10 @@ def _is_linear(constraint: Any) -> bool:
 def _holds(constraint: Any) -> bool:
     values = [_dense(side.value) for side in constraint.args]
     if isinstance(constraint, SOC):
-        small, large = np.linalg.norm(values[1], axis=constraint.axis if values[1].ndim > 1 else None), values[0]
+        small, large = (
+            np.linalg.norm(values[1], axis=constraint.axis if values[1].ndim > 1 else None),
+            values[0],
+        )
     elif isinstance(constraint, PSD):
         eigenvalues = np.linalg.eigvalsh(values[0] + np.swapaxes(values[0], -1, -2))
         return bool(eigenvalues.min() >= -ROUNDING * np.abs(eigenvalues).max())

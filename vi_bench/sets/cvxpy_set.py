@@ -49,7 +49,9 @@ class CvxpySet(FeasibleSet):
     Membership is tested on the constraints themselves. Their conic form serves only to solve subproblems.
     """
 
-    def __init__(self, linear: FeasibleSet, satisfies_curved: Callable[[Array], bool], form: ConicForm) -> None:
+    def __init__(
+        self, linear: FeasibleSet, satisfies_curved: Callable[[Array], bool], form: ConicForm
+    ) -> None:
         self._linear, self._satisfies_curved = linear, satisfies_curved
         self._form, self._solver = form, ConicSolver(form)
         self.n, self.warnings = form.n, linear.warnings
@@ -128,5 +130,7 @@ class CvxpySet(FeasibleSet):
         if self._satisfies_curved(x):
             return 0.0
         inward = self.center - x
-        index = bisect.bisect(SHARES[:-1], False, key=lambda share: self._satisfies_curved(x + share * inward))
+        index = bisect.bisect(
+            SHARES[:-1], False, key=lambda share: self._satisfies_curved(x + share * inward)
+        )
         return float(SHARES[index])

@@ -16,7 +16,9 @@ def from_ranges(
     rows = csr_array(rows, copy=True)
     rows.eliminate_zeros()
     for row in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
-        raise ValueError(f"The set is empty: row {row + 1} cannot lie between {low[row]:g} and {high[row]:g}.")
+        raise ValueError(
+            f"The set is empty: row {row + 1} cannot lie between {low[row]:g} and {high[row]:g}."
+        )
     entries = np.diff(rows.indptr)
     single = np.flatnonzero(entries == 1)
     variables, factors = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]

@@ -1,11 +1,12 @@
 """The published problems, against formulas and constraints written out a second time."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from problem_truth import IMPLIED, kkt_residual
+from problem_truth import IMPLIED, jacobian_at, kkt_residual, points_of
 from scipy.optimize import linprog
 
 from vi_bench import problems, solve
@@ -40,6 +41,7 @@ ACTIVE_NORMALS = {
 }
 
 
+@cache
 def small(name):
     sizes = {"deblurring": 6, "sparse_recovery": 30, "obstacle": 5}
     return getattr(problems, name)(*([sizes[name]] if name in sizes else []))
@@ -73,6 +75,32 @@ def test_the_default_method_finds_each_unique_solution(name):
     problem = getattr(problems, name)()
     result = solve(problem.F, problem.X, x0=problem.x0)
     assert result.success and result.x == pytest.approx(problem.solution, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [(name, {}) for name in SELF_CONTAINED if small(name).lipschitz]
+    + [
+        ("strongly_monotone", {"n": 2, "nonlinear": 3, "kinks": 2, "scale": 5, "stretch": 0.1}),
+        ("monotone", {"n": 3, "condition": 50}),
+        ("softplus", {"sharpness": 0}),
+        ("sun", {"n": 40}),
+    ],
+)
+def test_a_lipschitz_constant_bounds_the_slopes_and_is_not_far_above_them(name, settings):
+    problem = getattr(problems, name)(**settings) if settings else small(name)
+    X = problem.X
+    points = points_of(X, np.random.default_rng(0), 10) if X.offers("projection") else [X.start]
+    points.append(np.full(X.n, 0.0) if problem.solution is None else problem.solution)
+    steepest = max(np.linalg.norm(jacobian_at(problem.F, x), 2) for x in points)
+    assert steepest <= problem.lipschitz * (1 + 1e-6)
+    assert name == "softmax" or problem.lipschitz < 2 * steepest
+
+
+def test_only_new_problems_and_networks_offer_a_jacobian():
+    offering = {name for name in SELF_CONTAINED if small(name).jacobian or hasattr(small(name).F, "jacobian")}
+    networks = {"braess", "nguyen_dupuis", "nguyen_dupuis_paths"}
+    assert offering - networks == {"lp_conditions", "matrix_game", "obstacle"}
 
 
 @pytest.mark.parametrize("name", ACTIVE_NORMALS)

@@ -13,6 +13,7 @@ from vi_bench.core.settings import Range, checked
 from vi_bench.problems.families import sites
 from vi_bench.problems.families.planted import Plant, ripple, skew_part, streams, symmetric_part, times, wave
 from vi_bench.problems.families.sites import Site, Units
+from vi_bench.problems.lipschitz import norm_bound
 from vi_bench.problems.problem import Operator, Problem
 
 Dimension = Annotated[int, Range(1, 2000)]
@@ -44,8 +45,7 @@ def strongly_monotone(
     """G itself."""
     set_rng, rng = streams(seed)
     plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
-    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
-    return plant.problem(G)
+    return plant.problem(*_strongly_monotone(rng, plant, condition, skew, nonlinear, kinks))
 
 
 @checked
@@ -66,7 +66,7 @@ def pseudomonotone_plus(
     """The G of `strongly_monotone` times a positive factor that breaks monotonicity."""
     set_rng, rng = streams(seed)
     plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
-    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    G, _ = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
     return plant.problem(times(ripple, plant, G))
 
 
@@ -88,7 +88,7 @@ def quasimonotone(
     """G times a factor that vanishes on a far cap of X. The cap solves the VI too, but not its dual."""
     set_rng, rng = streams(seed)
     plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
-    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    G, _ = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
     X, progress = plant.site.X, plant.progress()
     fade_from = max(1.0, progress(X.center))
     fade_over = 0.75 * (progress(X.minimize_linear(-plant.axis)) - fade_from)
@@ -120,8 +120,8 @@ def unbounded(
     set_rng, rng = streams(seed)
     units = Units(stretch, shift)
     plant = Plant(sites.UNBOUNDED[set](set_rng, n, location == "boundary", units, distance), units, scale)
-    G = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
-    return plant.problem(times(ripple, plant, G) if modulated else G)
+    G, lipschitz = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
+    return plant.problem(times(ripple, plant, G)) if modulated else plant.problem(G, lipschitz)
 
 
 @checked
@@ -149,7 +149,7 @@ def monotone(
     M = np.zeros((n, n))
     M[:k, k:] = (sites.rotation(rng, k) * np.geomspace(1.0, condition, k)) @ sites.rotation(rng, n - k)[:k]
     plant = Plant(site, units, scale)
-    return plant.problem(plant.operator(rng, M - M.T))
+    return plant.problem(plant.operator(rng, M - M.T), plant.lipschitz(condition if k > 1 else 1.0))
 
 
 @checked
@@ -170,7 +170,7 @@ def minty(
     """G with a skew part that oscillates in sign. x* is a dual solution, and F is not quasimonotone."""
     set_rng, rng = streams(seed)
     plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
-    G = _strongly_monotone(rng, plant, condition, 0.0, nonlinear, kinks)
+    G, _ = _strongly_monotone(rng, plant, condition, 0.0, nonlinear, kinks)
     S, solution = plant.slope * skew_part(rng, n, skew), plant.solution
     spin = times(wave, plant, lambda x: S @ (x - solution))
     return plant.problem(lambda x: G(x) + spin(x))
@@ -186,10 +186,11 @@ def random_affine(
     M, q = np.eye(n) + A @ A.T + B - B.T, 2 * rng.normal(size=n)
     X = sets.Box(np.zeros(n), np.ones(n)) if set == "box" else sets.Ball(np.zeros(n), 1.0)
     # The modulus is at least 1, so each step of this length shrinks the distance by exp(-step / 2).
-    solution, step = X.center, float(np.linalg.norm(M, 2)) ** -2
+    lipschitz = float(np.linalg.norm(M, 2))
+    solution, step = X.center, lipschitz**-2
     for _ in range(round(70 / step)):
         solution = X.project(solution - step * (M @ solution + q))
-    return Problem(lambda x: M @ x + q, X, solution)
+    return Problem(lambda x: M @ x + q, X, solution, lipschitz=lipschitz)
 
 
 def _plant(rng: Generator, n: int, set: str, location: str, scale: float, units: Units) -> Plant:
@@ -198,6 +199,9 @@ def _plant(rng: Generator, n: int, set: str, location: str, scale: float, units:
 
 def _strongly_monotone(
     rng: Generator, plant: Plant, condition: float, skew: float, nonlinear: float, kinks: float
-) -> Operator:
+) -> tuple[Operator, float]:
+    """G, and a Lipschitz constant of it."""
     n = plant.site.X.n
-    return plant.operator(rng, symmetric_part(rng, n, condition) + skew_part(rng, n, skew), nonlinear, kinks)
+    M = symmetric_part(rng, n, condition) + skew_part(rng, n, skew)
+    norm = min(norm_bound(M), condition + skew)
+    return plant.operator(rng, M, nonlinear, kinks), plant.lipschitz(norm, nonlinear, kinks)

@@ -83,9 +83,14 @@ class Plant:
 
         return G
 
-    def problem(self, F: Operator) -> Problem:
+    def lipschitz(self, norm: float, nonlinear: float = 0.0, kinks: float = 0.0) -> float:
+        """A Lipschitz constant of `operator`, for an M of that norm."""
+        return self.slope * (norm + _ARCTAN_RATE * nonlinear + 2 * kinks)
+
+    def problem(self, F: Operator, lipschitz: float | None = None) -> Problem:
         X = self.site.X
-        return Problem(F, X, self.solution, None if X.bounded else self.units.point(self.site.anchor))
+        x0 = None if X.bounded else self.units.point(self.site.anchor)
+        return Problem(F, X, self.solution, x0, lipschitz=lipschitz)
 
 
 def times(factor: Callable[[float], float], plant: Plant, G: Operator) -> Operator:

@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from vi_bench import sets
+from vi_bench.problems.lipschitz import norm_bound
 from vi_bench.problems.problem import Problem
 
 
@@ -28,7 +29,12 @@ def river_basin() -> Problem:
     M, q = np.diag(2 * d + 0.01) + 0.01, a - 3
     emissions = np.array([[3.25, 1.25, 4.125], [2.2915, 1.5625, 2.8125]])
     X = sets.Polyhedron(emissions, np.full(2, 100.0), lower=np.zeros(3))
-    return Problem(lambda x: M @ x + q, X, np.array([21.14479601541, 16.027853447025, 2.7259627008817]))
+    return Problem(
+        lambda x: M @ x + q,
+        X,
+        np.array([21.14479601541, 16.027853447025, 2.7259627008817]),
+        lipschitz=norm_bound(M),
+    )
 
 
 def kuhn_poker() -> Problem:
@@ -46,7 +52,7 @@ def kuhn_poker() -> Problem:
     first_plan = np.array([6, 5, 1, 5, 0, 6, 0, 3, 3, 3, 3, 0, 3]) / 6
     second_plan = np.array([3, 2, 1, 3, 0, 3, 0, 2, 1, 0, 3, 0, 3]) / 3
     M = np.block([[np.zeros((13, 13)), -payoff], [payoff.T, np.zeros((13, 13))]])
-    return Problem(lambda x: M @ x, X, np.r_[first_plan, second_plan])
+    return Problem(lambda x: M @ x, X, np.r_[first_plan, second_plan], lipschitz=norm_bound(M))
 
 
 def _realization_plans(reply_follows_check: bool) -> sets.Polyhedron:

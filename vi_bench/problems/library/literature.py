@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from vi_bench import sets
 from vi_bench.core.settings import Range, checked
 from vi_bench.problems.families.classes import Dimension, Seed
+from vi_bench.problems.lipschitz import norm_bound
 from vi_bench.problems.problem import Operator, Problem
 
 
@@ -36,14 +37,14 @@ def _josephy_family(linear: list[list[int]], constant: list[int]) -> Problem:
 @checked
 def murty(n: Dimension = 10) -> Problem:
     """A triangular complementarity problem on which pivoting methods take exponentially many steps."""
-    return Problem(_affine(_murty_matrix(n), -np.ones(n)), sets.Orthant(n), np.eye(1, n)[0])
+    return _affine_problem(_murty_matrix(n), -np.ones(n), sets.Orthant(n), np.eye(1, n)[0])
 
 
 @checked
 def fathi(n: Dimension = 10) -> Problem:
     """Murty's matrix times its transpose: positive definite, and badly conditioned."""
     L = _murty_matrix(n)
-    return Problem(_affine(L @ L.T, -np.ones(n)), sets.Orthant(n), np.eye(1, n)[0])
+    return _affine_problem(L @ L.T, -np.ones(n), sets.Orthant(n), np.eye(1, n)[0])
 
 
 def _murty_matrix(n: int) -> np.ndarray:
@@ -60,9 +61,7 @@ def hphard(n: Dimension = 10, seed: Seed = 0) -> Problem:
     upper, lower = np.r_[np.full(n, np.inf), n], np.r_[np.zeros(n), n]
     sense = np.r_[np.zeros(n), 5].astype(np.intc)  # 5 marks an equality
     solution, _, outcome, _ = daqp.solve(M, q, np.ones((1, n)), upper, lower, sense, is_avi=True)
-    return Problem(
-        _affine(M, q), sets.Simplex(n, float(n)), np.maximum(solution, 0) if outcome == 1 else None
-    )
+    return _affine_problem(M, q, sets.Simplex(n, float(n)), np.maximum(solution, 0) if outcome == 1 else None)
 
 
 @checked
@@ -79,7 +78,8 @@ def sun(n: Annotated[int, Range(1, 100_000)] = 10) -> Problem:
     solution = np.full(n, 0.25)
     for _ in range(100):
         solution -= F(solution) / 6
-    return Problem(F, sets.Box(np.zeros(n), np.ones(n)), solution)
+    # On the cube, the Jacobian's three diagonals are at most 4, 8 and 2 in size.
+    return Problem(F, sets.Box(np.zeros(n), np.ones(n)), solution, lipschitz=14.0)
 
 
 def taji_fukushima_ibaraki() -> Problem:
@@ -92,7 +92,12 @@ def taji_fukushima_ibaraki() -> Problem:
     ]
     affine = _affine(M, [5.308, 0.008, -0.938, 1.024, -1.312])
     X = sets.Polyhedron(-np.ones((1, 5)), np.array([-10.0]), lower=np.zeros(5))
-    return Problem(lambda x: affine(x) + 10 * np.arctan(x - 2), X, np.full(5, 2.0))
+    return Problem(
+        lambda x: affine(x) + 10 * np.arctan(x - 2),
+        X,
+        np.full(5, 2.0),
+        lipschitz=norm_bound(np.array(M)) + 10,
+    )
 
 
 def hadjisavvas_schaible() -> Problem:
@@ -116,19 +121,21 @@ def liu_yang() -> Problem:
 def khanh_vuong(n: Dimension = 10, offset: Annotated[float, Range(0, 1, open=True)] = 0.5) -> Problem:
     """The ball is moved by `offset`, or its centre would be the solution. Below 1, the class is unchanged."""
     X = sets.Ball(np.full(n, offset / np.sqrt(n)), 2.0)
-    return Problem(lambda x: (3 - np.linalg.norm(x)) * x, X, np.zeros(n))
+    return Problem(lambda x: (3 - np.linalg.norm(x)) * x, X, np.zeros(n), lipschitz=3.0)
 
 
 def fukushima() -> Problem:
-    affine = _affine([[2, -0.5, 0.1], [-0.5, 1, 0], [0.5, -0.2, 2]], [-4, 0.5, -0.5])
+    M = np.array([[2, -0.5, 0.1], [-0.5, 1, 0], [0.5, -0.2, 2]])
+    affine = _affine(M, [-4, 0.5, -0.5])
     cubic = np.array([0.2, 0.1, 0.0])
     X = sets.Ellipsoid(np.zeros(3), np.diag([1, 0.4, 0.6]))
-    return Problem(lambda x: affine(x) + cubic * x**3, X, np.array([1.0, 0, 0]))
+    lipschitz = norm_bound(M) + 0.75  # the largest slope of a cubic term on X
+    return Problem(lambda x: affine(x) + cubic * x**3, X, np.array([1.0, 0, 0]), lipschitz=lipschitz)
 
 
 def hock_schittkowski_12() -> Problem:
     X = sets.Ellipsoid(np.zeros(2), np.diag([4.0, 1.0]) / 25)
-    return Problem(_affine([[1, -1], [-1, 2]], [-7, -7]), X, np.array([2.0, 3.0]))
+    return _affine_problem([[1, -1], [-1, 2]], [-7, -7], X, np.array([2.0, 3.0]))
 
 
 def hock_schittkowski_34() -> Problem:
@@ -146,11 +153,16 @@ def hock_schittkowski_43() -> Problem:
         _quadratic([1, 2, 1, 2], [-1, 0, 0, -1], 10),
         _quadratic([2, 1, 1, 0], [2, -1, 0, -1], 5),
     ]
-    F = _affine(np.diag([2, 2, 4, 2]), [-5, -5, -21, 7])
-    return Problem(F, sets.ConvexSet(4, constraints), np.array([0.0, 1, 2, -1]))
+    X = sets.ConvexSet(4, constraints)
+    return _affine_problem(np.diag([2, 2, 4, 2]), [-5, -5, -21, 7], X, np.array([0.0, 1, 2, -1]))
+
+
+def _affine_problem(M: ArrayLike, q: ArrayLike, X: sets.FeasibleSet, solution: np.ndarray | None) -> Problem:
+    return Problem(_affine(M, q), X, solution, lipschitz=norm_bound(np.asarray(M, dtype=float)))
 
 
 def _affine(M: ArrayLike, q: ArrayLike) -> Operator:
+    """Not an `Affine`: the published counts on these problems are of methods that see F alone."""
     matrix, offset = np.asarray(M, dtype=float), np.asarray(q, dtype=float)
     return lambda x: matrix @ x + offset
 

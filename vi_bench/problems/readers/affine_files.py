@@ -128,4 +128,8 @@ def _ranges(parts: Parts, n: int) -> tuple[sparse.csr_array, np.ndarray, np.ndar
     A_eq, b_eq = parts.rows("A_eq", "b_eq", n)
     if A_eq is None or b_eq is None:
         return A, low, high
-    return sparse.vstack([A, sparse.csr_array(A_eq)], format="csr"), np.append(low, b_eq), np.append(high, b_eq)
+    return (
+        sparse.vstack([A, sparse.csr_array(A_eq)], format="csr"),
+        np.append(low, b_eq),
+        np.append(high, b_eq),
+    )
