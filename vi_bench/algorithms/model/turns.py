@@ -24,8 +24,10 @@ from vi_bench.sets import FeasibleSet
 HALVINGS_TO_REFILL = 3  # A method that halves the error this often within its patience keeps its turn.
 FRUITLESS_ROUNDS = 6  # Patience doubles each round. After this many without halving the error, it gives up.
 # A secant step solves a model, at about n³ operations, for one evaluation. It is allowed this much work
-# before differences take over, but at least a few steps: fewer where linear rows make each solve dear.
-SECANT_WORK, LEAST_STEPS, LEAST_STEPS_WITH_ROWS = 4e7, 40, 5
+# without progress, but at least a few steps: fewer where linear rows make each solve dear.
+SECANT_WORK, LEAST_STEPS, LEAST_STEPS_WITH_ROWS = 3e7, 12, 4
+NEWTON_PATIENCE_WHEN_DEAR = 4  # Where the secant model cannot be afforded, Newton's method is the best hope.
+HEAD_START = 5  # A point whose error has halved less often than this is no better a start than x0.
 
 
 class Turn(NamedTuple):
@@ -68,9 +70,11 @@ def _turns(record: Record, X: FeasibleSet) -> Iterator[Turn]:
             steps = model_steps(record, X, solver, taught_model(record))
             yield Turn("auto used a secant model of F", steps, scale * min(usual, affordable))
         # Where F is not monotone, the best point may be a trap, so Newton's method also tries other starts.
-        start = (record.best.x, x0, latest)[k % 3]
+        best = record.best.x if halvings(record.first, record.best) > HEAD_START else x0
+        start = (best, x0, latest)[k % 3]
         how = "F's Jacobian" if record.jacobian else "finite differences"
-        yield Turn(f"auto used Newton's method with {how}", newton(record, X, start), scale * usual)
+        patience = scale * usual * (NEWTON_PATIENCE_WHEN_DEAR if affordable < usual else 1)
+        yield Turn(f"auto used Newton's method with {how}", newton(record, X, start), patience)
         if record.seems_monotone:
             yield Turn("auto used cutting planes", cuts, scale * usual)
         else:

@@ -16,10 +16,10 @@ from vi_bench.core.settings import Count, Positive
 from vi_bench.sets import FeasibleSet
 
 # The memory is cleared, and the step set to 1/L, when step * L leaves this range for the L lately seen.
-SHORTEST, LONGEST = 0.05, 4.0
+SHORTEST, LONGEST = 0.3, 4.0
 SLOPES_KEPT = 20
-MAX_STEP_GROWTH = 10.0  # It keeps the step finite where F is constant.
-REGULARIZATION = 1e-10  # Of the least-squares problem, with its columns scaled to unit length.
+MAX_STEP_GROWTH = 1e3  # It keeps the step finite where F is constant.
+REGULARIZATION = 1e-7  # Of the least-squares problem, with its columns scaled to unit length.
 WORSE = 10.0  # A residual of this many times the best sends the method back to its best point.
 PROGRESS = 0.9  # The residual must fall to this share within PATIENCE steps, plus twice the memory.
 PATIENCE = 10
