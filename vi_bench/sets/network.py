@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Unsupported
+from vi_bench.sets.network_core import Core
 
 _BATCH_ENTRIES = 2_000_000  # Origins are routed in batches, so that memory does not grow with their number.
 _CYCLE_BY_ROUNDING = "rounding in these negative link costs put a cycle among the shortest paths"
@@ -45,7 +46,7 @@ class Network:
         )
         self._edge_starts = np.cumsum(counts) - counts
         self._tails, self._heads = np.array(np.divmod(self._edge_keys, self.n_nodes), dtype=np.int32)
-        self._row_starts = np.searchsorted(self._tails, np.arange(self.n_nodes + 1)).astype(np.int32)
+        self._core = Core(self._tails, self._heads, self.n_nodes, terminals=self.trip_ends.ravel())
 
         origins, rank = np.unique(self.trip_ends[:, 0], return_inverse=True)
         size = max(1, _BATCH_ENTRIES // max(self.n_nodes, len(self._edge_keys)))
@@ -54,16 +55,18 @@ class Network:
             batch = np.flatnonzero((first <= rank) & (rank < first + size))
             self._batches.append((origins[first : first + size], batch, rank[batch] - first))
 
-    def flow_set(self, free_flow_costs: Array):  # type: ignore[no-untyped-def]
-        import importlib
-
-        return importlib.import_module("vi_bench.sets.network_flows").FlowSet(self, free_flow_costs)
-
     def least_costs(self, costs: Array) -> Array:
         """The cost of each trip's cheapest route, which is infinite where there is none."""
-        least = np.empty(len(self.demand))
-        for trips, _, trip_costs, _ in self._search(costs[self._cheapest_links(costs)]):
-            least[trips] = trip_costs
+        weights, least = costs[self._cheapest_links(costs)], np.empty(len(self.demand))
+        if (weights < 0).any():
+            for trips, _, trip_costs, _ in self._search(weights):
+                least[trips] = trip_costs
+            return least
+        core = self._core
+        graph = _graph(core.weights(weights), core.tails, core.heads, core.n_nodes)
+        for origins, trips, trees in self._batches:
+            distances = csgraph.dijkstra(graph, indices=core.number[origins])
+            least[trips] = distances[trees, core.number[self.trip_ends[trips, 1]]]
         return least
 
     def load(self, costs: Array) -> Array:
@@ -113,10 +116,7 @@ class Network:
         """For each batch: its trips, the tree and the least cost of each, and the parents in the trees."""
         # A power of two changes no comparison, and keeps sums from overflowing or falling under tolerances.
         exponent = np.frexp(np.abs(weights).max(initial=0.0))[1]
-        # Built from its index arrays, a sparse matrix keeps zero weights as edges.
-        graph = sparse.csr_array(
-            (np.ldexp(weights, -exponent), self._heads, self._row_starts), (self.n_nodes, self.n_nodes)
-        )
+        graph = _graph(np.ldexp(weights, -exponent), self._tails, self._heads, self.n_nodes)
         shortest_paths = csgraph.johnson if (weights < 0).any() else csgraph.dijkstra
         for origins, trips, trees in self._batches:
             try:
@@ -127,6 +127,12 @@ class Network:
                     "so shortest paths cannot minimise them over the network's flows"
                 ) from None
             yield trips, trees, np.ldexp(distances[trees, self.trip_ends[trips, 1]], exponent), parents
+
+
+def _graph(weights: Array, tails: np.ndarray, heads: np.ndarray, n_nodes: int) -> sparse.csr_array:
+    """Built from its index arrays, a sparse matrix keeps zero weights as edges."""
+    starts = np.searchsorted(tails, np.arange(n_nodes + 1))
+    return sparse.csr_array((weights, heads.astype(np.int32), starts.astype(np.int32)), (n_nodes, n_nodes))
 
 
 def _subtree_sums(parents: np.ndarray, values: np.ndarray) -> np.ndarray:

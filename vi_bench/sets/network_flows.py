@@ -26,7 +26,9 @@ class FlowSet(OracleSet):
     """
 
     def __init__(self, network: Network, free_flow_costs: Array) -> None:
-        super().__init__(network.n_links, minimize_linear=network.load, point=network.load(free_flow_costs))
+        # An OracleSet starts from its oracle's first answer. A given point would have to be searched for.
+        super().__init__(network.n_links, minimize_linear=lambda _: network.load(free_flow_costs))
+        self._minimize = network.load
         self.network, self.free_flow_costs = network, free_flow_costs
         self._incidence = _incidence(network.link_ends, network.n_nodes)
         self._supply = _incidence(network.trip_ends, network.n_nodes) @ network.demand

@@ -62,12 +62,7 @@ def nguyen_dupuis_paths() -> Problem:
     # Every way of splitting the equilibrium's link flows into paths is an equilibrium.
     solution, _ = nnls(np.vstack([uses.T, serves]), np.r_[_NGUYEN_DUPUIS[:, 4], _DEMAND])
     X = sets.Product(*map(sets.Simplex, counts, _DEMAND))
-    return Problem(
-        lambda flows: uses @ _link_times(flows @ uses),
-        X,
-        solution,
-        jacobian=lambda flows: uses * _SLOPES @ uses.T,
-    )
+    return Problem(lambda flows: uses @ _link_times(flows @ uses), X, solution)
 
 
 def braess() -> Problem:
@@ -83,7 +78,6 @@ def braess() -> Problem:
         lambda flows: free_flow + slope * flows,
         X,
         np.array([4.0, 2, 2, 2, 4]),
-        jacobian=lambda flows: np.diag(slope),
         table=lambda flows: link_table(links, flows, free_flow + slope * flows),
     )
 
