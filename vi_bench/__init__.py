@@ -18,6 +18,7 @@ from vi_bench.sets import (
     Simplex,
 )
 from vi_bench.sets.cones import L1Ball, SecondOrderCone
+from vi_bench.sets.cvxpy_set import from_cvxpy
 from vi_bench.sets.proximal import Proximal
 from vi_bench.solving.result import Result, Status
 from vi_bench.solving.solve import solve
@@ -46,6 +47,7 @@ __all__ = [
     "Simplex",
     "Status",
     "Trace",
+    "from_cvxpy",
     "read_tntp",
     "solve",
 ]

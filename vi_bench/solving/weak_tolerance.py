@@ -1,5 +1,7 @@
 """Warns when a tolerance is met but means little: F still pushes the same way, far from the solved point."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vi_bench.algorithms.steps import ROUNDING
@@ -63,27 +65,34 @@ def _still_pushed(X: FeasibleSet, meter: Meter, judge: Judge) -> Array | None:
 
 
 def _tiny_entry(X: FeasibleSet, meter: Meter, judge: Judge) -> Array | None:
-    """A residual overlooks a variable in much smaller units than the rest. Probe such variables alone."""
-    x, f, first = judge.best.x, judge.best_value, judge.start_value
+    """A residual overlooks a variable in much smaller units than the rest. Look for its slope."""
+    x, f = judge.best.x, judge.best_value
     assert f is not None
-    suspects = np.flatnonzero((np.abs(first) < TINY_VALUE * max(np.abs(first).max(), 1.0)) & (f * first != 0))
     sizes = np.minimum(np.abs(x - judge.start.x), np.abs(x))  # A far start or origin says nothing of units.
     lengths = np.maximum(ENTRY_SHARE * sizes, PROBE_SHARE * min(X.length_scale, 1.0))
+    for direction in _suspect_directions(X, x, f, judge.start_value, lengths):
+        length = norm(direction * lengths)
+        y = X.project(x + length * direction)
+        fall = f @ (x - y)
+        g = meter.probe(y) if fall > 0 and direction @ (y - x) > ALIGNED * length else None
+        # A slope that does not fade at all is that of a saddle point, where other entries answer.
+        if g is not None and ALIGNED * fall < g @ (x - y) < fall - ROUNDING * np.abs(f) @ np.abs(x - y):
+            return y
+    return None
+
+
+def _suspect_directions(X: FeasibleSet, x: Array, f: Array, first: Array, lengths: Array) -> Iterator[Array]:
+    """Unit vectors along the entries of F that were tiny from the start, and then along F's push."""
+    suspects = np.flatnonzero((np.abs(first) < TINY_VALUE * max(np.abs(first).max(), 1.0)) & (f * first != 0))
     if suspects.size > PROBED_ENTRIES:  # Those at a bound are left out.
         y = x.copy()
         y[suspects] -= (np.sign(f) * lengths)[suspects]
         suspects = suspects[(X.project(y) != x)[suspects]]
     for i in suspects[np.argsort(np.abs(first[suspects] / f[suspects]))][:PROBED_ENTRIES]:
         for side in (-1, 1):  # Along an equality, the sign of F's entry does not show the way down.
-            y = x.copy()
-            y[i] += side * lengths[i]
-            y = X.project(y)
-            fall = f @ (x - y)
-            g = meter.probe(y) if fall > 0 and abs(y[i] - x[i]) > ALIGNED * lengths[i] else None
-            # A slope that does not fade at all is that of a saddle point, where other entries answer.
-            if g is not None and ALIGNED * fall < g @ (x - y) < fall - ROUNDING * np.abs(f) @ np.abs(x - y):
-                return y
-    return None
+            yield side * np.eye(1, x.size, i)[0]
+    if suspects.size and (push := _push(X, x, f, lengths.min())).any():
+        yield -push / norm(push)
 
 
 def _push(X: FeasibleSet, x: Array, f: Array, length: float) -> Array:
