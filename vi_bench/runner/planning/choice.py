@@ -57,7 +57,9 @@ class Choice:
             self._texts = [key for key, each in parameters.items() if _wants_text(each)]
             given = {key: value for key, value in config.items() if key not in METADATA and value != MISSING}
             has_label = group == "algorithm" and "label" not in self.keys
-            self.label = str(given.pop("label", None) or "").strip() if has_label else ""
+            self.label = str(given.get("label") or "").strip() if has_label else ""
+            if has_label and not self._takes_any:  # **settings receive every key of the config
+                given.pop("label", None)
             if "seed" in given:
                 raise ValueError("seed belongs to the run. Set it on the command line or in the experiment.")
             for key in given:

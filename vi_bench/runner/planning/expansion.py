@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from vi_bench.runner.cell import LATER_KEYS, Cell, Variant
+from vi_bench.runner.cell import LATER_KEYS, Cell, Dependency, Variant
 from vi_bench.runner.identity import dependencies
 from vi_bench.runner.identity.fingerprint import digest
 from vi_bench.runner.planning import axes, settings
@@ -39,6 +39,15 @@ class Search:
     candidates: dict[str, Candidate] = field(default_factory=dict)
 
 
+class Run(NamedTuple):
+    """The part of a cell that is neither its problem nor its algorithm."""
+
+    key: str
+    seed: int
+    limits: dict[str, Any]
+    start_files: tuple[Dependency, ...]
+
+
 class Planned(NamedTuple):
     cell: Cell
     run: dict[str, Any]  # as written, before any interpolation
@@ -59,7 +68,6 @@ class Expansion:
         ]
         self._check_size(blocks, spans)
         self._varied = _varied(blocks, spans)
-        self._by_label: dict[str, dict[str, Cell]] = {}
         self._cells: dict[str, Cell] = {}
         for block, span in zip(blocks, spans, strict=True):
             self._add(block, span)
@@ -106,11 +114,9 @@ class Expansion:
 
     def _keep(self, cell: Cell) -> Cell:
         """A label is no part of a key, so that it can be changed, unless two labels name the same run."""
-        alike = self._by_label.setdefault(cell.key, {})
-        if cell.label not in alike:
-            kept = replace(cell, key=digest([cell.key, cell.label])) if alike else cell
-            alike[cell.label] = self._cells[kept.key] = kept
-        return alike[cell.label]
+        if cell.key in self._cells and self._cells[cell.key].label != cell.label:
+            cell = replace(cell, key=digest([cell.key, cell.label]))
+        return self._cells.setdefault(cell.key, cell)
 
     def _candidate(self, block: Block, planned: Planned) -> Candidate:
         _, run, problem, algorithm = planned
@@ -136,38 +142,33 @@ class Expansion:
         variants = {each: each.choice.variant(each.given) for each in both} if is_fixed else {}
         for values in product(*span.values()):
             written = dict(zip(RUN_KEYS, values, strict=True))
-            run, run_key = _identify(written) if is_fixed else ({}, "")
+            shared = _identify(written) if is_fixed else None
             for pair in product(problems, algorithms):
-                if is_fixed:
-                    problem, algorithm = (variants[each] for each in pair)
+                if shared:
+                    run, problem, algorithm = shared, variants[pair[0]], variants[pair[1]]
                 else:
-                    resolved, (problem, algorithm) = self._resolve(written, pair)
-                    run, run_key = _identify(resolved)
-                key = hashlib.sha256((problem.key + algorithm.key + run_key).encode()).hexdigest()[:24]
-                limits = {name: run[name] for name in RUN_KEYS[1:]}
+                    run, (problem, algorithm) = self._resolve(written, pair)
                 cell = Cell(
-                    key,
+                    hashlib.sha256((problem.key + algorithm.key + run.key).encode()).hexdigest()[:24],
                     problem,
                     algorithm,
-                    run["seed"],
-                    limits,
+                    run.seed,
+                    run.limits,
                     varied=self._varied[problem.name],
                     label=pair[1].label,
                     swept=pair[1].swept,
-                    start_files=dependencies.in_settings(run["x0"]) if isinstance(run["x0"], str) else (),
+                    start_files=run.start_files,
                 )
                 yield Planned(cell, written, *pair)
 
-    def _resolve(
-        self, run: dict[str, Any], pair: tuple[Assignment, ...]
-    ) -> tuple[dict[str, Any], list[Variant]]:
+    def _resolve(self, run: dict[str, Any], pair: tuple[Assignment, ...]) -> tuple[Run, list[Variant]]:
         config = self._resolver.resolve(
             run | {each.choice.group: each.choice.settings(each.given) for each in pair}
         )
         variants = [
             each.choice.variant(each.choice.resolved(each.given, config[each.choice.group])) for each in pair
         ]
-        return check_run({key: decoded(run[key], config[key]) for key in RUN_KEYS}), variants
+        return _identify(check_run({key: decoded(run[key], config[key]) for key in RUN_KEYS})), variants
 
 
 def _varied(blocks: list[Block], spans: list[dict[str, list[Any]]]) -> dict[str, tuple[str, ...]]:
@@ -180,12 +181,17 @@ def _varied(blocks: list[Block], spans: list[dict[str, list[Any]]]) -> dict[str,
     return {name: tuple(key for key in seen if len(seen[key]) > 1) for name, seen in values.items()}
 
 
-def _identify(run: dict[str, Any]) -> tuple[dict[str, Any], str]:
+def _identify(run: dict[str, Any]) -> Run:
     if run["tol"] == run["rtol"] == 0:
         raise ValueError("tol must be above 0, unless rtol is.")
     if run["start"]:
         run = run | {"x0": None}  # x0 takes the place of start 0 only
-    return run, digest({k: v for k, v in run.items() if k not in LATER_KEYS or v != LATER_KEYS[k]})
+    return Run(
+        digest({key: value for key, value in run.items() if (key, value) not in LATER_KEYS.items()}),
+        run["seed"],
+        {key: run[key] for key in RUN_KEYS[1:]},
+        dependencies.in_settings(run["x0"]) if isinstance(run["x0"], str) else (),
+    )
 
 
 def _check_held_out(search: Search) -> None:

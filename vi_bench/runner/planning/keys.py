@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, get_type_hints
 
@@ -81,6 +82,7 @@ def _point(value: Any) -> str | float | list[float] | None:
 
 def check_name(value: Any, key: str) -> str:
     name = str(value).strip() if isinstance(value, str | int | float) else ""
-    if not 0 < len(name) <= MAX_NAME or not name.isprintable():
+    # Persian and emoji need the invisible joiners, which do not count as printable.
+    if not 0 < len(name) <= MAX_NAME or not re.sub("[\u200c\u200d]", "", name).isprintable():
         raise ValueError(f"{key} must be a name of 1 to {MAX_NAME} characters, not {value!r}.")
     return name
