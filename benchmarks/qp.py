@@ -24,7 +24,7 @@ import vi_bench as vb
 RTOL, OBJECTIVE_ERROR, SHIFT = 1e-9, 1e-5, 0.01
 SHARE_SOLVED, TIMES_CLARABEL = 54 / 58, 10
 MAX_N_WITH_F_ALONE = 600
-NO_BOUND = 1e20
+NO_BOUND = 0.99e20  # Some files hold their 1e20 with a rounding error.
 
 
 @dataclass

@@ -28,7 +28,9 @@ RELATIVE_ERROR = 0.9
 SHIFT_UP, SHIFT_DOWN = 4.0, 0.5
 RESCUED = 0.5  # Newton steps resume at this share of the residual at which they failed.
 FIRST_PROXIMAL_STEPS = 16  # They also resume after this many proximal steps, then twice as many, and so on.
-MAX_ROUNDING_STEPS = 3  # A step of the size of rounding can still mend the last digit of a constraint.
+# A step that makes x this many times smaller loses as many digits, so another is taken before it is proposed.
+CANCELLATION = 1e6
+MAX_REFINEMENTS = 6  # A step of the size of rounding can still mend the last digit of a constraint.
 
 
 def fits_newton(X: FeasibleSet) -> bool:
@@ -53,7 +55,7 @@ class _Newton:
         self._F, self._X, self._x, self._f = F, X, x0, F(x0)
         self._J = Jacobian(F, X, x0, self._f)
         self._models = ModelSolver(X, inside=not self._J.constant)
-        self._rounding_steps = 0
+        self._refinements = 0
 
     def newton_steps(self) -> Iterates:
         """Steps to the model's solution, for as long as they make progress."""
@@ -61,9 +63,11 @@ class _Newton:
         checkpoint, value, slow_steps = self._x, self._f, 0
         while slow_steps < SLOW_STEPS:
             y = self._models.solve(J.matrix, self._f, self._x)
-            self._check_movement(y)
-            if J.constant and not self._models.shift:  # The model is F, so there is nothing to search for.
-                yield y
+            exact = J.constant and not self._models.shift
+            self._count_refinement(y, exact)
+            if exact:  # The model is F, so there is nothing to search for.
+                if norm(self._x) <= CANCELLATION * max(norm(y), 1.0):
+                    yield y
                 self._x, self._f = y, self._F(y)
                 continue
             step = self._step()
@@ -91,7 +95,7 @@ class _Newton:
         for k in range(1, most + 1):
             x, f = self._x, self._f
             y = self._models.solve(J.matrix, f, x, shift=shift)
-            self._check_movement(y)
+            self._count_refinement(y)
             move, shift = y - x, self._models.shift
             yield y
             g = trial(self._F, y)
@@ -155,8 +159,9 @@ class _Newton:
         self._x, self._f = x, f
         self._J.moved(x, f, keep)
 
-    def _check_movement(self, y: Array) -> None:
+    def _count_refinement(self, y: Array, exact: bool = False) -> None:
+        """End the run once step after step can only mend the rounding errors of the last."""
         moves = (abs(y - self._x) > ROUNDING * abs(y)).any() and norm(y - self._x) > ROUNDING**2 * norm(y)
-        self._rounding_steps = 0 if moves else self._rounding_steps + 1
-        if self._rounding_steps > MAX_ROUNDING_STEPS:
+        self._refinements = 0 if moves and not exact else self._refinements + 1
+        if self._refinements > MAX_REFINEMENTS:
             raise Breakdown("its steps are down to rounding error")

@@ -1,6 +1,7 @@
 """Solutions over X of an affine model of F."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from vi_bench.numerics.affine_vi import AffineSolver
 from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
 from vi_bench.numerics.complementarity.solver import solve_complementarity
 from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.numerics.polish import repaired
 from vi_bench.sets import FeasibleSet
 
 # Multiples of the model's typical slope to add to its diagonal, in turn, until it can be solved.
@@ -95,7 +97,11 @@ class _Polyhedral:
         found = solve_complementarity(problem, self._guess, max(self._length, problem.size.max()), exact)
         self._guess = found.as_guess()
         y = np.where(found.step <= problem.lower, s.lower, x + found.step)  # The sum may miss the bound.
-        return np.clip(np.where(found.step >= problem.upper, s.upper, y), s.lower, s.upper)
+        y = s.clip(np.where(found.step >= problem.upper, s.upper, y))
+        if self._limits.size:
+            with suppress(Breakdown):  # The next model starts from y, and may yet mend its rows.
+                return repaired(s, y)
+        return y
 
     def track(self, J: Matrix, f: Array, x: Array) -> Array:
         """Nearly the solution. With rows it is exact, as clipping to the bounds could leave the set."""

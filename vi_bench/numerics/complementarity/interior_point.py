@@ -23,10 +23,12 @@ IMPATIENCE = 5  # The same number near the end, or once J is seen not to be mono
 CAUTIONS, NEARLY_THERE = (30.0, 1.0, 1e4), 1e-7
 # A curvature below this share of the largest entry of J is not rounding, nor the noise of differences.
 NEGATIVE_CURVATURE = -1e-6
+DIVERGED = 1e20  # A step this many times a typical one is a sign that there is no solution.
 # Below this mean product, each slack or its multiplier is rounding.
 LEAST_PRODUCT = 1e-26
 # Added to the diagonal, so that dependent rows and flat directions leave the factors regular.
 REGULARIZATION, CAREFUL_REGULARIZATION = 1e-9, 1e-13
+LEAST_REGULARIZATION = 1e-20
 # A direction is refined until its equations hold to the first share. Beyond the second, the factors are poor.
 REFINED, INACCURATE, MAX_REFINEMENTS = 1e-6, 1e-2, 4
 # Residuals of this relative size are rounding, and no direction needs to be more accurate.
@@ -54,7 +56,7 @@ def central_path(problem: AffineProblem) -> Iterator[tuple[Solution, float]]:
                 if error < best:
                     best = error
                     yield path.solution(), error
-        if best < NEARLY_THERE or not path.monotone:
+        if best < NEARLY_THERE or not path.hopeful:
             return
 
 
@@ -67,7 +69,7 @@ class _Path:
         self._signs = np.concatenate([-np.ones(below.size), np.ones(above.size)])
         self._limits = np.concatenate([-p.lower[below], p.upper[above], p.slack[p.equalities :]])
         self._count = max(self._limits.size, 1)
-        self.monotone = True  # As far as the directions have shown.
+        self.hopeful = True  # Until J is seen not to be monotone, or the iterates diverge.
 
     def follow(self, caution: float) -> Iterator[float]:
         """Start afresh, and give the error after each iteration."""
@@ -79,7 +81,10 @@ class _Path:
             to_beat, waited = (
                 (PROGRESS * self.progress, 0) if self.progress < to_beat else (to_beat, waited + 1)
             )
-            patience = PATIENCE if self.monotone and self.error > NEARLY_THERE else IMPATIENCE
+            patience = PATIENCE if self.hopeful and self.error > NEARLY_THERE else IMPATIENCE
+            if not largest(self._point.step) < DIVERGED:
+                self.hopeful = False
+                return
             if waited >= patience or not np.isfinite(self.progress) or 0 < self.mean < LEAST_PRODUCT:
                 return
 
@@ -108,7 +113,7 @@ class _Path:
         if move.step @ (self._problem.J @ move.step) < NEGATIVE_CURVATURE * self._problem.steepest * (
             move.step @ move.step
         ):
-            self.monotone = False
+            self.hopeful = False
         reach = min(TO_BOUNDARY * self._reach(move), 1.0)
         self._move_to(_Point(*(value + reach * change for value, change in zip(x, move, strict=True))))
 
@@ -164,7 +169,16 @@ class _Path:
         self._top = self._on_variables(x.z[:k] / x.s[:k])
         self._bottom = np.concatenate([np.zeros(x.y.size), x.s[k:] / x.z[k:]])
         shift = CAREFUL_REGULARIZATION if self._system.careful else REGULARIZATION
-        self._solve = self._system.factor(self._top + shift, self._bottom + shift)
+        below = np.full(self._bottom.size, shift)
+        if self._system.careful:  # The rows of the inequalities have a diagonal of their own.
+            below[x.y.size :] = LEAST_REGULARIZATION
+        try:
+            self._solve = self._system.factor(self._top + shift, self._bottom + below)
+        except Breakdown:
+            if self._system.careful:
+                raise
+            self._system.careful = True
+            self._factor()
 
     def _direction(self, target: Array, share: float) -> _Point:
         """Newton's direction that changes the products by `target`, and removes a share of the residuals."""

@@ -88,22 +88,20 @@ def _solve_active_set(
     k, solve, error = variables.size, None, np.inf
     for _ in range(MAX_REFINEMENTS):
         dual, primal = p.pressure(step, multipliers)[variables], (p.rows @ step - p.slack)[rows]
-        force, length = (
-            max(1.0, largest(multipliers), p.steepest * largest(step)),
-            largest(step) + largest(p.size),
-        )
-        before, error = error, max(largest(dual) / force, largest(primal) / (length or 1.0))
+        reach = largest(step)
+        force, length = max(1.0, largest(multipliers), p.steepest * reach), reach + largest(p.size) or 1.0
+        before, error = error, np.maximum(largest(dual) / force, largest(primal) / length)
         if error <= EPS or not error < before / 2:
             break
         if solve is None:
             system = saddle_point_system(_block(p.J, variables, variables), _block(p.rows, rows, variables))
             proximal = SPARSE_PROXIMAL if p.sparse else DENSE_PROXIMAL
             solve = system.factor(np.full(k, proximal), np.full(rows.size, proximal))
-            error = np.inf
+            error = np.inf  # The first step is always followed by a look at the next.
         change = solve(np.concatenate([dual, primal]))
         step[variables] -= change[:k]
         multipliers[rows] -= change[k:]
-    return error <= SOLVED
+    return bool(error <= SOLVED)
 
 
 def _block(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
