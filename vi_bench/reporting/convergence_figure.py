@@ -52,8 +52,8 @@ def _draw_case(panel: Axes, frames: Frames, runs: pd.DataFrame, plot: Plot) -> N
     tolerance = float((runs[runs["solved"]] if runs["solved"].any() else runs)["tolerance"].median())
     curves = median_curves(frames, runs, plot, tolerance)
     notes = _notes(runs, plot, drawn=set(curves))
-    for line, (text, variants) in enumerate(notes.items()):
-        _write_note(panel, frames, text, variants, line)
+    for row, (text, variants) in enumerate(notes.items()):
+        _write_note(panel, frames, text, variants, row)
     if not curves:
         panel.set(xticks=[], yticks=[])
         return
@@ -120,11 +120,11 @@ def _notes(runs: pd.DataFrame, plot: Plot, drawn: set[str]) -> dict[str, list[st
     return {text: list(runs["variant"][mask].unique()) for text, mask in masks.items() if mask.any()}
 
 
-def _write_note(panel: Axes, frames: Frames, text: str, variants: list[str], line: int) -> None:
+def _write_note(panel: Axes, frames: Frames, text: str, variants: list[str], row: int) -> None:
     """Name the variants or, where the names would not fit, show their markers."""
     note = f"{text}: {', '.join(variants)}"
     fits = len(note) <= NOTE_LETTERS
-    height = 0.02 + NOTE_HEIGHT * line
+    height = 0.02 + NOTE_HEIGHT * row
     panel.text(0.02, height, note if fits else f"{text}: ", transform=panel.transAxes, size=6, color="0.3")
     for index, variant in enumerate(() if fits else variants):
         points = NOTE_LETTER * (len(text) + 2) + index * min(7, 56 / len(variants))

@@ -32,7 +32,8 @@ def load(
     """
     if store is None or isinstance(store, str | os.PathLike):
         store = open_store(None if store is None else os.fspath(store))
-    stored, experiment_of, notes = [], {}, []
+    stored, notes = [], []
+    experiment_of: dict[str, str] = {}
     for name in experiment_names(experiment):
         runs = [run for run in store.runs(name) if cells is None or run.cell in cells]
         if not runs:

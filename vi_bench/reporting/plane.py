@@ -88,7 +88,7 @@ def _draw_paths(panel: Axes, frames: Frames, runs: pd.DataFrame) -> None:
     draw_scene(panel, scene, _view(scene["scene_view"], np.vstack(walks)))
     for variant, walk in zip(runs["variant"], walks, strict=True):
         marked = list(range(1, min(len(walk), MARKED_ITERATES + 1)))
-        panel.plot(*walk.T, markevery=marked, zorder=4, **frames.style(variant) | {"linewidth": 0.8})
+        panel.plot(*walk.T, markevery=marked, zorder=4, **frames.style(variant))
     panel.plot(*np.vstack([walk[:1] for walk in walks]).T, zorder=5, **START)
     panel.plot(*scene["best_x"], zorder=6, **STAR)
 

@@ -72,5 +72,7 @@ def _effort(record: dict[str, Any]) -> list[Any]:
         f"{key}={full_text(value)}{' (edge)' if key in record['at_edge'] else ''}"
         for key, value in record["picked"].items()
     )
+    if record.get("solved") == 0:
+        picked += " (none solved)"
     seeds = ", ".join(map(str, record["seeds"])) + (SAME_INSTANCE if record.get("same_instance") else "")
     return [grid or NOT_TUNED, picked, seeds, record["runs"], record["n_evals"]]

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 
 KEY = "vi-bench"
 TAG = f"mlflow.sharedViewState.{KEY}"
-# On a screen of 1440 pixels, MLflow's side bar and assistant panel leave about 700 for the first four.
-# The error's column is wide because the UI prints 16 digits before the exponent.
+# On a screen of 1440 pixels, MLflow's side bar and assistant panel leave about 740 for these columns.
+# The date cannot be hidden, only narrowed. The error is wide because the UI prints 16 digits.
+FIXED_COLUMNS = {"attributes.`Run Name`": 335, "runDateAndNestInfo": 40}
 COLUMNS = {
-    "attributes.`Run Name`": 300,
-    "metrics.`error`": 185,
-    "metrics.`n_evals`": 90,
+    "metrics.`error`": 195,
+    "metrics.`n_evals`": 75,
     "tags.`status`": 100,
     "metrics.`n_iters`": 90,
     "metrics.`time`": 90,
@@ -56,9 +56,9 @@ def tag_value() -> str:
         for name in CURVES
     ]
     state = {
-        "selectedColumns": list(COLUMNS)[1:],
-        "columnOrder": list(COLUMNS),
-        "columnWidths": COLUMNS,
+        "selectedColumns": list(COLUMNS),
+        "columnOrder": [*FIXED_COLUMNS, *COLUMNS],
+        "columnWidths": FIXED_COLUMNS | COLUMNS,
         "compareRunSections": [section | {"columns": 1, "cardHeight": 420}],
         "compareRunCharts": charts,
     }
