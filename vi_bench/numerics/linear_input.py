@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from vi_bench.core.arrays import Array, as_array, as_matrix, as_vector
 from vi_bench.numerics.linear_system import LinearSystem
 
-# The usual stand-in for infinity in files of linear and quadratic programs.
-NO_BOUND = 1e20
+# The usual stand-in for infinity in files of linear and quadratic programs is 1e20, at times rounded down.
+NO_BOUND = 9.9e19
 # A limit of NO_BOUND is meant as a number if the row is scaled up to within this factor of it.
 SCALED_ROW = 1e8
 

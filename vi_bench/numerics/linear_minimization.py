@@ -23,7 +23,9 @@ CLEAR_COST = 1e4
 # With more rows than this, the simplex method is far slower than an interior-point method.
 MANY_ROWS = 2500
 # The interior-point method's accuracy and horizon, and the proximal steps that finish it, in the set's units.
-INTERIOR_ACCURACY, HORIZON, PROXIMAL_STEP = 1e-11, 1e9, 1e4
+INTERIOR_ACCURACY, HORIZON, PROXIMAL_STEP = 1e-9, 1e9, 1e4
+# Small costs give small multipliers, with which PIQP needs far fewer steps on ill-conditioned rows.
+LARGEST_COST = 1e-3
 
 
 class LinearMinimizer:
@@ -113,9 +115,10 @@ class LinearMinimizer:
         """Long proximal steps from PIQP's answer. They end at an exact solution after finitely many."""
         system, units = self._system, self._units
         size = float(np.abs(c * units).max())
-        found, _ = solve_by_interior_point(self._scaled, c * units / size, 0 * c, INTERIOR_ACCURACY, HORIZON)
+        cost = LARGEST_COST / size * c * units
+        found, _ = solve_by_interior_point(self._scaled, cost, 0 * c, INTERIOR_ACCURACY, HORIZON)
         found = without_idle_rows(self._scaled, found)
-        optimum = self._restored(Optimum(found.point, size * found.row_duals), np.zeros(system.limits.size))
+        optimum = self._restored(Optimum(found.point, size / LARGEST_COST * found.row_duals), np.zeros(system.limits.size))
         yield optimum
         step = PROXIMAL_STEP / size
         for _ in range(MAX_REFINEMENTS):

@@ -80,8 +80,8 @@ class LinearSystem:
 
     def units_at(self, origin: Array) -> Array:
         """Such units for the distances from `origin`."""
-        slack, rooms = np.abs(self.slack(origin)), np.abs([origin - self.lower, self.upper - origin])
-        slack[slack <= TERM_TOLERANCE * self.terms(origin) + self._dust * row_minima(abs(self.rows))] = np.inf
+        slack, rooms = -self.excess(origin), np.abs([origin - self.lower, self.upper - origin])
+        slack[np.abs(slack) <= TERM_TOLERANCE * self.terms(origin) + self._dust * row_minima(abs(self.rows))] = np.inf
         rooms[rooms <= TERM_TOLERANCE * np.abs(origin) + self._dust] = np.inf
         return variable_units(self.rows, slack, rooms.min(axis=0), self.upper - self.lower)
 

@@ -171,6 +171,9 @@ def solve_by_interior_point(
     duals = np.concatenate([np.zeros(near.size), solver.result.y])
     duals[np.flatnonzero(near)] = solver.result.z_u
     point = np.array(solver.result.x)
+    if not optimal:  # The slacks of the bounds are positive, even where the iterate is just beyond one.
+        point = np.where(point <= system.lower, system.lower + solver.result.s_bl, point)
+        point = np.where(point >= system.upper, system.upper - solver.result.s_bu, point)
     if not (np.isfinite(point).all() and np.isfinite(duals).all()):
         raise Breakdown("PIQP could not solve a quadratic program")
     return Optimum(system.clip(point), duals), converged

@@ -11,6 +11,8 @@ PASSES = 10
 HARMLESS_SPREAD = 1e3
 # The quantile of the limits that becomes the unit. It is low, so that wide limits do not set it.
 TYPICAL = 0.25
+# The unit is at least this share of the distance to a row that the origin breaks, which is no wide limit.
+OF_FORCED = 0.1
 
 
 def scale(matrix: csr_array, rows: Array | None = None, columns: Array | None = None) -> csr_array:
@@ -41,12 +43,13 @@ def _reduce_rows(operation: np.ufunc, matrix: csr_array, data: Array) -> Array:
 def variable_units(rows: csr_array, row_room: Array, bound_room: Array, widths: Array) -> Array:
     """Units that balance the coefficients, and in which the room to the constraints is about 1.
 
-    Infinite room is ignored. Groups of variables that share no row are scaled independently.
+    Infinite room is ignored, and negative room is a distance that must be gone.
+    Groups of variables that share no row are scaled independently.
     """
     (m, n), entries = rows.shape, rows.tocoo()
     moving = widths[entries.col] > 0
     i, j, logs = entries.row[moving], entries.col[moving], np.log(np.abs(entries.data[moving]))
-    in_row, in_column = np.bincount(i, minlength=m), np.bincount(j, minlength=n)
+    in_row = np.bincount(i, minlength=m)
     weights = (in_row[i] > 1).astype(float)  # A row with one entry says nothing of the ratios of units.
     in_column, units = np.maximum(np.bincount(j, weights, n), 1), np.zeros(n)
     for _ in range(PASSES):
@@ -58,10 +61,11 @@ def variable_units(rows: csr_array, row_room: Array, bound_room: Array, widths: 
     lengths = row_lengths(scale(rows, columns=np.where(widths > 0, units, 0.0)))
     graph = csr_array((np.ones(i.size), (i + n, j)), shape=(n + m, n + m))
     count, group = csgraph.connected_components(graph, directed=False)
-    with np.errstate(divide="ignore"):
-        of_rows = _quantiles(row_room / lengths, group[n:], count)
+    distances, forced = row_room / np.where(lengths > 0, lengths, np.nan), np.zeros(count)
+    np.fmax.at(forced, group[n:], -distances)
+    of_rows = _quantiles(np.abs(distances), group[n:], count)
     typical = np.minimum(of_rows, _quantiles(bound_room / units, group[:n], count))
-    units *= np.where(np.isfinite(typical), typical, 1.0)[group[:n]]
+    units *= np.where(np.isfinite(typical), np.maximum(typical, OF_FORCED * forced), 1.0)[group[:n]]
     return np.where(widths > 0, np.minimum(units, widths), units)
 
 

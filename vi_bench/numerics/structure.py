@@ -16,6 +16,8 @@ from vi_bench.numerics.scaling import row_lengths, scale
 
 # The interior-point method's accuracy, and the limits that it ignores, in the set's units.
 INTERIOR_ACCURACY, HORIZON = 1e-9, 1e6
+# The pull towards a modest point is weak, since small multipliers let PIQP reach the rows in fewer steps.
+PULL = 1e-3
 # Rows count as dependent where a singular value is below about the root of this.
 GRAM_SHIFT = 1e-14
 FILTER_STEPS = 8
@@ -33,7 +35,7 @@ def feasible_point(system: LinearSystem) -> Array:
         return system.clip(x)
     with suppress(Breakdown):
         found, converged = solve_by_interior_point(
-            scaled, -target, np.ones(system.n), INTERIOR_ACCURACY, HORIZON, optimal=False
+            scaled, -PULL * target, np.full(system.n, PULL), INTERIOR_ACCURACY, HORIZON, optimal=False
         )
         if converged:
             return repaired(system, origin + units * found.point)

@@ -4,6 +4,7 @@ from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.closed_form import Ball, Box, Ellipsoid, Orthant, Reals, Simplex
 from vi_bench.sets.cones import L1Ball, SecondOrderCone
 from vi_bench.sets.constrained import ConvexSet
+from vi_bench.sets.cvxpy_set import from_cvxpy
 from vi_bench.sets.oracle import OracleSet
 from vi_bench.sets.polyhedron import Polyhedron
 from vi_bench.sets.product import Product
@@ -24,4 +25,5 @@ __all__ = [
     "Reals",
     "SecondOrderCone",
     "Simplex",
+    "from_cvxpy",
 ]

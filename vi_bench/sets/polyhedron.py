@@ -24,6 +24,8 @@ NEARLY_DEPENDENT = (
     "The equalities of X are dependent up to rounding, so points far from the exact set satisfy them. "
     "Remove the redundant rows, or restate them."
 )
+# A set this many times wider than its units has wide bounds, which must not set the start or the steps.
+WIDE = 1e5
 
 
 class Polyhedron(FeasibleSet):
@@ -62,9 +64,10 @@ class Polyhedron(FeasibleSet):
         self.warnings = warnings_about(system)
         if system.is_small:
             with suppress(Breakdown):
-                self.center, self.length_scale = self._analytic_center
-                self.start = self.center
-                return
+                self.center, length = self._analytic_center
+                if length < WIDE * np.median(system.units):
+                    self.start, self.length_scale = self.center, length
+                    return
         self.start = feasible_point(system)
         self.length_scale = float(np.median(system.units))
 
