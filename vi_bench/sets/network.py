@@ -11,6 +11,10 @@ from vi_bench.core.errors import Unsupported
 from vi_bench.sets.network_core import Core
 
 _BATCH_ENTRIES = 2_000_000  # Origins are routed in batches, so that memory does not grow with their number.
+_NEGATIVE_CYCLE = (
+    "these link costs add up to less than zero round a cycle, "
+    "so shortest paths cannot minimise them over the network's flows"
+)
 _CYCLE_BY_ROUNDING = "rounding in these negative link costs put a cycle among the shortest paths"
 
 
@@ -117,15 +121,19 @@ class Network:
         # A power of two changes no comparison, and keeps sums from overflowing or falling under tolerances.
         exponent = np.frexp(np.abs(weights).max(initial=0.0))[1]
         graph = _graph(np.ldexp(weights, -exponent), self._tails, self._heads, self.n_nodes)
-        shortest_paths = csgraph.johnson if (weights < 0).any() else csgraph.dijkstra
+        shortest_paths = csgraph.dijkstra
+        if (weights < 0).any():
+            shortest_paths = csgraph.johnson
+            # Johnson's method takes seconds to find a negative cycle, and most are a road's two directions.
+            back = self._heads.astype(np.int64) * self.n_nodes + self._tails
+            _, one_way, other_way = np.intersect1d(self._edge_keys, back, return_indices=True)
+            if (weights[one_way] < -weights[other_way]).any():
+                raise Unsupported(_NEGATIVE_CYCLE)
         for origins, trips, trees in self._batches:
             try:
                 distances, parents = shortest_paths(graph, indices=origins, return_predecessors=True)
             except csgraph.NegativeCycleError:
-                raise Unsupported(
-                    "these link costs add up to less than zero round a cycle, "
-                    "so shortest paths cannot minimise them over the network's flows"
-                ) from None
+                raise Unsupported(_NEGATIVE_CYCLE) from None
             yield trips, trees, np.ldexp(distances[trees, self.trip_ends[trips, 1]], exponent), parents
 
 

@@ -24,8 +24,8 @@ class _Level(NamedTuple):
 class Core:
     """What is left of a graph when most nodes other than `terminals` are bypassed by shortcuts.
 
-    Edges are sorted by tail, both those given and `tails` and `heads`. `number` maps a node that is left to its
-    number here. The shortcuts do not depend on the weights, so they are found once.
+    Edges are sorted by tail, both those given and `tails` and `heads`. `number` maps a node that is left
+    to its number here. The shortcuts do not depend on the weights, so they are found once.
     """
 
     def __init__(self, tails: np.ndarray, heads: np.ndarray, n_nodes: int, terminals: np.ndarray) -> None:

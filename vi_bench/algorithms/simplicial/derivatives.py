@@ -10,8 +10,8 @@ from vi_bench.algorithms.simplicial.restricted import Edges, Mixture
 from vi_bench.algorithms.steps import ROUNDING, Operator
 from vi_bench.core.arrays import TINY, Array, Matrix, norm
 
-# Steps of differences as a share of x, for F in double and single precision: rounding against curvature.
-DOUBLE_STEP, SINGLE_STEP = 1e-7, 1e-3
+# A difference steps, as a share of x, this times the root of F's precision: rounding against curvature.
+DIFFERENCE_STEP = 4.0
 STALE = 0.1  # Differences are taken anew once they miss the change of F over a step by this share.
 PROBES = 4  # Random directions from which the size of each row of the Jacobian is estimated.
 SYMMETRY = 1e-4  # The relative asymmetry that differences can show on a symmetric Jacobian.
@@ -59,16 +59,13 @@ class Differences:
 
     def __init__(self, F: Operator) -> None:
         self._F, self.symmetric = F, False
-        self._share = SINGLE_STEP
         self._rng = np.random.default_rng(0)
         # J times each vertex, by serial number and up to a constant for each block.
         self._images: dict[int, Array] = {}
         self._last: tuple[Mixture, np.ndarray] | None = None
 
     def linearize(self, edges: Edges, serial: np.ndarray, dense: bool) -> Array:
-        self._edges = edges
-        if self._share == SINGLE_STEP and not np.array_equal(edges.at.f, edges.at.f.astype(np.float32)):
-            self._share = DOUBLE_STEP
+        self._edges, self._share = edges, DIFFERENCE_STEP * edges.at.precision**0.5
         if not dense:
             self._last = None
             return _shared_stiffness(edges, self._row_sizes())

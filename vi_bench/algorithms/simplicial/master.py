@@ -12,7 +12,7 @@ from vi_bench.algorithms.steps import Operator
 
 # A round aims at the first share of its gap. Short of the second, Newton's steps have failed.
 TARGET, ENOUGH = 0.01, 0.5
-NEWTON_STEPS = 8  # Beyond these, new vertices help more than further steps do.
+NEWTON_STEPS = 16  # Beyond these, new vertices help more than further steps do.
 FEWEST_PROXIMAL_STEPS, MOST_PROXIMAL_STEPS = 30, 500  # A round's allowance doubles while rounds fail.
 # Levenberg's damping, relative to the stiffness of each edge: its start, its limits and its factors.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-10, 1e10
@@ -44,7 +44,8 @@ class Master:
                 return best
         if self._derivative.symmetric and at is not start:  # F has a potential, which each step has lowered.
             return at
-        if best.gap <= ENOUGH * start.gap:
+        rounding = best.precision * float(np.abs(best.f) @ np.abs(best.x))
+        if best.gap <= max(ENOUGH * start.gap, rounding):
             return best
         self._max_dense = self._dense_limit
         return self._proximal(problem, best, ENOUGH * start.gap)

@@ -13,7 +13,8 @@ from vi_bench.numerics.complementarity.problem import AffineProblem
 from vi_bench.numerics.complementarity.solver import solve_complementarity
 
 # A rough direction will do, since bounds and the curvature of F spoil an exact one.
-KRYLOV_STEPS, KRYLOV_RTOL = 30, 1e-2
+KRYLOV_RTOL = 1e-2
+CG_STEPS, GMRES_STEPS = 100, 50  # A step of GMRES grows dearer with each one before it.
 
 
 class NewtonStep:
@@ -73,9 +74,9 @@ class NewtonStep:
 
         system, right = LinearOperator((free.size,) * 2, product, dtype=float), -scale * slopes[free]
         if derivative.symmetric:
-            scaled, _ = cg(system, right, rtol=KRYLOV_RTOL, maxiter=KRYLOV_STEPS)
+            scaled, _ = cg(system, right, rtol=KRYLOV_RTOL, maxiter=CG_STEPS)
         else:
-            scaled, _ = gmres(system, right, rtol=KRYLOV_RTOL, restart=KRYLOV_STEPS, maxiter=1)
+            scaled, _ = gmres(system, right, rtol=KRYLOV_RTOL, restart=GMRES_STEPS, maxiter=1)
         moves[free] = scale * np.nan_to_num(scaled, posinf=0.0, neginf=0.0)
         target = edges.weights_after(np.maximum(moves, -held))
         return self._problem.project(target, self.metric) if target.min() < 0 else target

@@ -8,7 +8,7 @@ from scipy import sparse
 from vi_bench.algorithms.operator import trial
 from vi_bench.algorithms.simplicial.hulls import Hulls, block_minima
 from vi_bench.algorithms.steps import Operator
-from vi_bench.core.arrays import Array
+from vi_bench.core.arrays import EPS, Array
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class Mixture:
     @property
     def gap(self) -> float:
         return float(self.weights @ self.excess)
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding of f, which shows if F computes in single precision."""
+        return float(np.finfo(np.float32).eps) if np.array_equal(self.f, self.f.astype(np.float32)) else EPS
 
 
 class Restricted:
