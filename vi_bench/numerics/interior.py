@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from vi_bench.core.arrays import Array, norm
+from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.barrier import Region
 from vi_bench.numerics.constraints import Constraints
@@ -19,6 +19,8 @@ SEARCH_RADII = np.geomspace(1, 1e15, 16)
 BOX_OF_SIZE = 1e-9
 # The Newton decrement at which a point counts as the centre.
 CENTERED = 1e-3
+# A point is inside a curved constraint once it has this share of its terms to spare.
+MARGIN = 64 * EPS
 
 
 def analytic_center(
@@ -40,7 +42,7 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
     """A point strictly inside the curved constraints, by cuts in ever larger boxes round `start`."""
     linear, start = replace(constraints, curved=()), _point_of_domain(constraints, start)
     reach, probes, defined = 1 + norm(start), [start], partial(_is_defined, constraints)
-    if all(g.value(start) < 0 for g in constraints.curved):
+    if _is_inside(constraints, start):
         return start
     for radius in reach * SEARCH_RADII:
         region = Region(linear.within(start - radius, start + radius), start)
@@ -50,12 +52,12 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
                 x = center if defined(center) else last_point(defined, start, center)
                 probes = [*probes[-40:], x]
                 values = np.array([g.value(x) for g in constraints.curved])
-                if (values < 0).all():
+                if _is_inside(constraints, x):
                     return x
                 gradient = constraints.curved[int(np.argmax(values))].gradient(x)
                 slope = norm(gradient) or 1.0
                 normal = gradient / slope
-                depth = values.max() / slope + normal @ (center - x)
+                depth = max(values.max(), 0.0) / slope + normal @ (center - x)
                 # The region lies within this many Dikin ellipsoids, so none of it satisfies the constraint.
                 if not 0 <= depth <= 3 * region.slack.size * region.width(normal):
                     break
@@ -65,6 +67,11 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
         "The set is empty, or no point satisfies all its curved constraints strictly. "
         "State equalities with A_eq."
     )
+
+
+def _is_inside(constraints: Constraints, x: Array) -> bool:
+    """Whether the curved constraints hold by more than rounding."""
+    return all(g.value(x) < -MARGIN * (np.abs(g.gradient(x)) @ np.abs(x)) for g in constraints.curved)
 
 
 def _is_defined(constraints: Constraints, x: Array) -> bool:

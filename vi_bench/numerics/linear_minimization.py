@@ -20,8 +20,8 @@ TIGHT = 64 * EPS
 MAX_REFINEMENTS = 3
 # In a refinement, a cost of this many times the error is so clearly right that its exact size is immaterial.
 CLEAR_COST = 1e4
-# With more rows than this, the simplex method is far slower than an interior-point method.
-MANY_ROWS = 2500
+# With more rows or variables than these, the simplex method is far slower than an interior-point method.
+MANY_ROWS, MANY_VARIABLES = 2500, 20_000
 # The interior-point method's accuracy and horizon, and the proximal steps that finish it, in the set's units.
 INTERIOR_ACCURACY, HORIZON, PROXIMAL_STEP = 1e-9, 1e9, 1e4
 # Small costs give small multipliers, with which PIQP needs far fewer steps on ill-conditioned rows.
@@ -31,8 +31,8 @@ LARGEST_COST = 1e-3
 class LinearMinimizer:
     """Solves in balanced units, and checks and refines each answer on the original data."""
 
-    def __init__(self, system: LinearSystem, origin: Array, units: Array) -> None:
-        self._system = system
+    def __init__(self, system: LinearSystem, origin: Array, units: Array, bounded: bool = True) -> None:
+        self._system, self._bounded = system, bounded
         self._frame(origin, units)
 
     def gap(self, x: Array, f: Array) -> float:
@@ -54,11 +54,13 @@ class LinearMinimizer:
     def minimize(self, c: Array) -> Optimum | None:
         """Nearly a minimiser, with valid multipliers. None where c'y has no lower bound."""
         system = self._system
-        if system.limits.size > MANY_ROWS and c.any():
+        if (system.limits.size > MANY_ROWS or system.n > MANY_VARIABLES) and c.any():
+            optimum = None
             with suppress(Breakdown):
                 optimum = self._best(c, self._by_interior_point(c))
-                if optimum is not None and np.isfinite(self._looseness(c, optimum)):
-                    return optimum
+            # On an unbounded set there is most likely no minimum, which the simplex method is slow to show.
+            if not self._bounded or (optimum is not None and np.isfinite(self._looseness(c, optimum))):
+                return optimum
         optimum = self._best(c, self._by_simplex(c))
         if optimum is None or system.admits(optimum.point):
             return optimum
@@ -116,7 +118,9 @@ class LinearMinimizer:
         system, units = self._system, self._units
         size = float(np.abs(c * units).max())
         cost = LARGEST_COST / size * c * units
-        found, _ = solve_by_interior_point(self._scaled, cost, 0 * c, INTERIOR_ACCURACY, HORIZON)
+        found, converged = solve_by_interior_point(self._scaled, cost, 0 * c, INTERIOR_ACCURACY, HORIZON)
+        if not (converged or self._bounded):
+            return
         found = without_idle_rows(self._scaled, found)
         optimum = self._restored(Optimum(found.point, size / LARGEST_COST * found.row_duals), np.zeros(system.limits.size))
         yield optimum

@@ -96,18 +96,21 @@ class Projector:
         return Projection(Constraints.of_system(self._system), self._origin, float(self._units.min()))
 
 
-def projection_error(system: LinearSystem, x: Array, f: Array, guess: Optimum) -> float:
+def projection_error(system: LinearSystem, x: Array, f: Array, guess: Optimum, allowance: float = 0.0) -> float:
     """A bound on the distance from a guess y to the projection p of x - f, whatever its multipliers u.
 
     With r the part of x - f - y that the multipliers leave unbalanced, and s the slacks at y,
     |p - y|² <= |r| |p - y| + u's. A slack within the rounding of its row counts as zero, which moves that
-    row's limit by its rounding, and saves the square root of a rounding error.
+    row's limit by its rounding, and saves the square root of a rounding error. So does a slack within
+    `allowance` times the terms of f, for a y that has only been computed to that accuracy.
     """
     y = guess.point
     duals = np.where(system.is_equality, guess.row_duals, np.maximum(guess.row_duals, 0))
     slack, rounding = np.abs(system.slack(y)), rounding_of_rows(system, y)
     if not (system.excess(y) <= rounding).all():
         return np.inf
+    if allowance:
+        rounding = rounding + allowance * system.terms(f)
     pull = x - y - f - system.force(duals)
     doubt = FORCE_ROUNDING * (np.abs(x - y) + np.abs(f) + system.force_terms(duals))
     # A bound that is nearer to y than the pull towards it is long takes that pull as its multiplier.

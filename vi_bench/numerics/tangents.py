@@ -64,7 +64,7 @@ def residual_bound(outer: LinearSystem, x: Array, f: Array, y: Array) -> float:
         duals = Projector(outer, y, y, np.ones(y.size)).solve(x - f, y).row_duals
     except Breakdown:
         return np.inf
-    return norm(x - y) + projection_error(outer, x, f, Optimum(y, duals))
+    return norm(x - y) + projection_error(outer, x, f, Optimum(y, duals), CONVERGED_STEP)
 
 
 def project_by_tangents(system: LinearSystem, curved: Sequence[Curved], z: Array, start: Array) -> Array:

@@ -120,7 +120,7 @@ class Polyhedron(FeasibleSet):
 
     @cached_property
     def _minimizer(self) -> LinearMinimizer:
-        return LinearMinimizer(self.polyhedron, *self._frame)
+        return LinearMinimizer(self.polyhedron, *self._frame, self.bounded)
 
     @cached_property
     def _projector(self) -> Projector:
