@@ -144,3 +144,28 @@ def test_methods_that_do_not_fit_the_set_are_ruled_out():
 def test_what_cannot_be_checked_is_named(problem, message):
     with pytest.raises(ValueError, match=message):
         check(problem)
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        sets.L1Ball([1, 1, 1], 1),
+        sets.SecondOrderCone(3, 0.5),
+        sets.Proximal(3, lambda v, step: np.maximum(v - step, 0)),
+        sets.Product(sets.Proximal(1, lambda v, step: np.maximum(v - 1e6 * step, 0)), sets.Simplex(2)),
+    ],
+    ids=["l1 ball", "cone", "proximal", "product"],
+)
+def test_corners_and_proximal_maps_are_searched_within_their_domain(X):
+    def F(x):  # It is monotone only where x[0] >= 0.
+        return x * [x[0], 1, 1]
+
+    assert "monotone" not in check(problems.Problem(F, X)).witnesses
+    findings = check(problems.Problem(lambda x: -F(x), X))
+    assert "monotone" in findings.witnesses and "X does not fit" in findings.ruled_out["accpm_quasi"]
+
+
+def test_a_noisy_F_is_refused():
+    noise = np.random.default_rng(0)
+    with pytest.raises(ValueError, match="two values at one point"):
+        check(problems.Problem(lambda x: x + noise.normal(size=2), sets.Orthant(2)))

@@ -4,10 +4,11 @@ import numpy as np
 
 from vi_bench.algorithms import METHODS
 from vi_bench.monotonicity.findings import Findings
-from vi_bench.monotonicity.pairs import Witness
+from vi_bench.monotonicity.pairs import MARGIN, Witness
 from vi_bench.monotonicity.region import Region, corners
 from vi_bench.monotonicity.search import Search
 from vi_bench.problems import Problem
+from vi_bench.sets.base import has_gap
 
 __all__ = ["Findings", "Witness", "check"]
 
@@ -22,20 +23,25 @@ def check(problem: Problem, seed: int = 0) -> Findings:
     if X.n > MAX_DIMENSION:
         raise ValueError(f"check is limited to {MAX_DIMENSION:,} variables, and this problem has {X.n:,}")
     # Unguarded, so that a fault in F reaches the user instead of being skipped as an undefined point.
-    at_center = np.array(problem.F(X.center.copy()), dtype=float)
-    if at_center.shape != (X.n,):
-        raise ValueError(f"F must return a vector of shape ({X.n},), not {at_center.shape}")
+    at_start = np.array(problem.F(X.start.copy()), dtype=float)
+    if at_start.shape != (X.n,):
+        raise ValueError(f"F must return a vector of shape ({X.n},), not {at_start.shape}")
+    # Noise would refute every class. Sums that are taken in another order stay far within the margin.
+    if np.linalg.norm(problem.F(X.start.copy()) - at_start) > MARGIN * np.linalg.norm(at_start):
+        raise ValueError(
+            "F gave two values at one point. Give the exact operator as F, and noise as `sample`"
+        )
 
     # Random directions rarely point along F or at the solution, where the signs are decided.
-    telling, radii = [at_center], list(_RADII)
+    telling, radii = [at_start], list(_RADII)
     if problem.solution is not None:
-        telling.append(problem.solution - X.center)
+        telling.append(problem.solution - X.start)
         if (reach := 2 * float(np.linalg.norm(telling[-1]))) > _RADII[1]:
             radii.append(reach)
 
     search = Search(problem.F, rng)
     with np.errstate(all="ignore"):
-        for radius in [None] if "linear_minimization" in X.provides and X.bounded else radii:
+        for radius in [None] if has_gap(X) else radii:
             random = rng.normal(size=(min(2 * X.n + 20, _MAX_DIRECTIONS), X.n))
             region = Region(corners(X, np.vstack([telling, np.negative(telling), random]), radius))
             if len(region.axes):
@@ -44,10 +50,11 @@ def check(problem: Problem, seed: int = 0) -> Findings:
         raise ValueError("there is no pair to compare: X is a single point, or F is not finite on it")
 
     surviving, ruled_out = {}, {}
+    jacobian = problem.jacobian is not None or hasattr(problem.F, "jacobian")
     for name, method in METHODS.items():
         if method.assumes in search.witnesses:
             ruled_out[name] = f"F is not {method.assumes.replace('_', ' ')}"
-        elif method.misfit(X):
+        elif method.misfit(X, jacobian):
             ruled_out[name] = f"X does not fit; needed: {method.needs}"
         else:
             surviving[name] = method.assumes
@@ -56,6 +63,6 @@ def check(problem: Problem, seed: int = 0) -> Findings:
         search.least_modulus,
         surviving,
         ruled_out,
-        search.n_evals + 1,
+        search.n_evals + 2,  # with the two at the start
         search.n_undefined,
     )

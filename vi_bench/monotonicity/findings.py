@@ -19,9 +19,9 @@ class Findings:
     n_undefined: int
 
     def __str__(self) -> str:
-        skipped = f" F was undefined or huge at {self.n_undefined:,}, which were skipped." * bool(
-            self.n_undefined
-        )
+        skipped = ""
+        if self.n_undefined:
+            skipped = f" F was undefined or huge at {self.n_undefined:,}, which were skipped."
         lines = [
             f"Evaluated F at {self.n_evals:,} points of X.{skipped}",
             "For a pair of points, a = F(x)'(y - x) and b = F(y)'(y - x).",

@@ -18,14 +18,14 @@ def between(x: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
 
 
 def corners(X: FeasibleSet, directions: Iterable[np.ndarray], radius: float | None) -> np.ndarray:
-    """The centre, and the furthest point of X in each direction: overall, or within a radius."""
-    points = [X.center]
+    """The start, and the furthest point of X in each direction: overall, or within a radius."""
+    points = [X.start]
     for direction in directions:
         if not 0 < (length := np.linalg.norm(direction)) < np.inf:
             continue
         with suppress(Breakdown):
             if radius is not None:
-                points.append(X.prox(X.center + radius / length * direction, _SHORT_STEP * radius))
+                points.append(X.prox(X.start + radius / length * direction, _SHORT_STEP * radius))
                 continue
             try:
                 points.append(X.minimize_linear(-direction))

@@ -81,7 +81,8 @@ class CvxpySet(FeasibleSet):
             y, shortfall = self._solver.minimize_linear(f)
         except (Breakdown, Unsupported):
             return math.inf
-        return gap_at(x, f, y) + shortfall
+        # Lying outside by a rounding error must not buy a smaller gap.
+        return gap_at(x, f, y) + shortfall + norm(f) * self.violation(x) if self.contains(x) else math.inf
 
     def violation(self, x: Array) -> float:
         return max(self._linear.violation(x), self._share_outside(x) * norm(self.center - x))

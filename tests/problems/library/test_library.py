@@ -99,7 +99,7 @@ def test_a_lipschitz_constant_bounds_the_slopes_and_is_not_far_above_them(name, 
 
 def test_only_new_problems_and_networks_offer_a_jacobian():
     offering = {name for name in SELF_CONTAINED if small(name).jacobian or hasattr(small(name).F, "jacobian")}
-    networks = {"braess", "nguyen_dupuis", "nguyen_dupuis_paths"}
+    networks = {"nguyen_dupuis"}
     assert offering - networks == {"lp_conditions", "matrix_game", "obstacle"}
 
 
