@@ -123,12 +123,12 @@ def test_the_standard_table_has_the_best_of_each_case_in_bold_and_no_cost_for_a_
     assert to_markdown(table).splitlines() == [
         "| case | variant | outcome | iterations | evals | time (s) | Jacobians | error | psnr |",
         "| --- | --- | --- | --: | --: | --: | --: | --: | --: |",
-        "| p | a | solved | 2 | **10** | 10 | 2 | 1e-07 | – |",
-        "| p | b | solved | **1** | 40 | **4** | 0 | 2e-07 | 30 |",
-        "| p | c | max_iters (outside X) | – | – | – | – | 0.5 | – |",
-        "| q | a | solved | 1 | 7 | 0.007 | 0 | 1e-07 | – |",
+        "| p | a | solved | 2 | **10** | 10.0 | 2 | 1.00e-07 | – |",
+        "| p | b | solved | **1** | 40 | **4.00** | 0 | 2.00e-07 | 30.00 |",
+        "| p | c | max_iters (outside X) | – | – | – | – | 5.00e-01 | – |",
+        "| q | a | solved | 1 | 7 | 0.00700 | 0 | 1.00e-07 | – |",
     ]
-    assert r" & b & solved & \textbf{1} & 40 & \textbf{4} & " in to_latex(table)
+    assert r" & b & solved & \textbf{1} & 40 & \textbf{4.00} & " in to_latex(table)
 
 
 def test_the_cost_to_a_short_move_solves_nothing():
@@ -140,6 +140,7 @@ def test_the_cost_to_a_short_move_solves_nothing():
         ["stopped", 2, 4, 0.8],
         ["solved first", INF, INF, INF],
     ]
+    assert not formats.bold(comparison(frames, 1e-4)).any()
     assert comparison(frames)["outcome"].tolist() == ["max_evals", "solved"]
     with pytest.raises(ValueError, match="move must be a positive number"):
         comparison(frames, 0)
@@ -156,6 +157,6 @@ def test_the_tuning_effort_is_stated_and_an_earlier_pick_is_left_out():
     frames = frames_of(tuned(0.1, 1), tuned(0.2, 2), tuned(0.2, 2, start=1), run("b"), run("b", "q"))
     assert frames.variants == ["a", "b"]
     assert tuning(frames).to_numpy().tolist() == [
-        ["p", "a", "step: 0.1, 0.2", "step=0.2 (edge)", "100", 2, 77],
+        ["p", "a", "step: 0.1, 0.2", "0.2 (edge)", "100", 2, 77],
         ["p", "b", "not tuned", "", "", 0, 0],
     ]

@@ -142,7 +142,7 @@ def log_axis(panel: Axes, which: Literal["x", "y"], low: float, high: float) -> 
     exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for leads in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7]):
         ticks = [tick for e in exponents for lead in leads if low <= (tick := float(f"{lead}e{e}")) <= high]
-        if len(ticks) >= 3:
+        if len(ticks) >= (2 if high > 30 * low else 3):
             break
     if len(ticks) > 6:
         stride = math.ceil(len(ticks) / 6)

@@ -1,5 +1,7 @@
 """The convergence figure: a recorded quantity against a cost, with a panel for each case."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -33,17 +35,20 @@ def convergence(
     `best` is False for raw values, True or "min" for the least so far, and "max" for the greatest. By default
     the error is the best so far and all else is raw, and only iterations have a linear axis.
     """
-    return draw(frames, make_plot(frames, cost, quantity, best, xscale, yscale))
+    plot = make_plot(frames, cost, quantity, best, xscale, yscale)
+    return draw([(frames.recording(plot.quantity), plot)])
 
 
 @theme()
-def draw(frames: Frames, plot: Plot) -> Figure:
-    frames = frames.recording(plot.quantity)
-    cases = [runs for _, runs in frames.runs.groupby("case", sort=False)]
-    ylabels = [plot.ylabel(runs) for runs in cases]
-    figure, axes = panels(frames.cases, COSTS[plot.cost], ylabels, legend_of(frames.shown_styles))
-    for panel, runs in zip(axes, cases, strict=True):
-        _draw_case(panel, frames, runs, plot)
+def draw(parts: Sequence[tuple[Frames, Plot]]) -> Figure:
+    """A panel for each case of each part. The parts share their cost."""
+    shown = [(part, runs, plot) for part, plot in parts for _, runs in part.runs.groupby("case", sort=False)]
+    titles = [runs["case"].iloc[0] for _, runs, _ in shown]
+    ylabels = [plot.ylabel(runs) for _, runs, plot in shown]
+    styles = {variant: style for part, _ in parts for variant, style in part.shown_styles.items()}
+    figure, axes = panels(titles, COSTS[parts[0][1].cost], ylabels, legend_of(styles))
+    for panel, (part, runs, plot) in zip(axes, shown, strict=True):
+        _draw_case(panel, part, runs, plot)
     return figure
 
 
@@ -60,9 +65,11 @@ def _draw_case(panel: Axes, frames: Frames, runs: pd.DataFrame, plot: Plot) -> N
 
     solved = runs.groupby("variant")["solved"].mean() > 0.5
     _x_axis(panel, plot, curves, [variant for variant in curves if solved[variant]])
-    medians = np.concatenate([curve[:, 2] for curve in curves.values()])
+    # The bands of errors may reach up to a diverged run, so only the medians set their axis.
+    spans = [curve[:, 2] if plot.quantity in (*ERRORS, "move") else curve[:, 1:] for curve in curves.values()]
+    values = np.concatenate([span[np.isfinite(span)] for span in spans])
     goal = tolerance if plot.quantity == "error" else 0.0
-    floor, ceiling = _y_axis(panel, plot, medians, goal, room=NOTE_HEIGHT * len(notes))
+    floor, ceiling = _y_axis(panel, plot, values, goal, room=NOTE_HEIGHT * len(notes))
     if goal:
         panel.axhline(goal, **GUIDE)
     for index, (variant, curve) in enumerate(curves.items()):
@@ -85,23 +92,23 @@ def _x_axis(panel: Axes, plot: Plot, curves: dict[str, np.ndarray], solved: list
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=plot.cost != "time"))
 
 
-def _y_axis(panel: Axes, plot: Plot, medians: np.ndarray, goal: float, room: float) -> tuple[float, float]:
+def _y_axis(panel: Axes, plot: Plot, values: np.ndarray, goal: float, room: float) -> tuple[float, float]:
     """Set the axis, with a share `room` left free below. Returns the range to clip the values to."""
-    medians = np.clip(medians, -LARGEST, LARGEST)
-    least, top = medians.min(), medians.max()
+    values = np.clip(values, -LARGEST, LARGEST)
+    least, top = values.min(), values.max()
     if plot.yscale == "linear" or (plot.yscale is None and not 0 < LOG_SPREAD * least < top):
         span = top - least or abs(top) or 1.0
         panel.set_ylim(least - (0.05 + 1.3 * room) * span, top + 0.05 * span)
         panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         return least - span, top + span
-    positive = medians[medians > 0]
+    positive = values[values > 0]
     if not len(positive):
         least = top = goal or 1.0
     else:
         least = max(positive.min(), ROUNDING * min(top, 1.0))
     # Exact answers and runs that go on past the tolerance would squeeze the part that matters.
     floor = goal / 100 if goal else least
-    bottom = max(min(medians.min(), goal or least), floor)
+    bottom = max(min(values.min(), goal or least), floor)
     top = max(top, 100 * floor if goal else floor)
     margin = max(1.3, (top / bottom) ** 0.05)
     log_axis(panel, "y", bottom / margin / (margin**2 * top / bottom) ** (1.2 * room), top * margin)

@@ -3,7 +3,8 @@
 A table's `attrs` may say how to read it, and every format follows them:
 
 - BLOCKS names the column whose equal values form a block of rows;
-- LEAST names the columns whose least value in each block is bold;
+- LEAST names the columns whose least value in each block is bold, except in the blocks under UNRANKED;
+- DIGITS maps columns to format specifications, so that their numbers line up;
 - CHARGED names the columns in which a failure is charged its budget.
 """
 
@@ -16,15 +17,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-BLOCKS, LEAST, CHARGED = "blocks", "least", "charged"
+BLOCKS, LEAST, UNRANKED, DIGITS, CHARGED = "blocks", "least", "unranked", "digits", "charged"
 SOLVED_SHARE = "solved (%)"
 NO_VALUE = "–"
 CHARGE_MARK = "†"
 CHARGE_NOTE = f"{CHARGE_MARK} Not a measurement: each failure among these runs is charged its whole budget."
 
 
-def cell_text(value: Any) -> str:
-    """A cell for reading: one line, three significant digits, and a dash for what is not finite."""
+def cell_text(value: Any, digits: str = "") -> str:
+    """A cell for reading: one line, three significant digits or `digits`, and a dash if it is not finite."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return NO_VALUE if value is None else " ".join(str(value).split())
     number = float(value)
@@ -32,6 +33,8 @@ def cell_text(value: Any) -> str:
         return NO_VALUE
     if isinstance(value, Integral):
         return str(value)
+    if digits:
+        return format(number, digits).removesuffix(".") if number else "0"
     return f"{number:,.0f}" if 100 <= abs(number) < 1e9 else f"{number:.3g}"
 
 
@@ -48,7 +51,8 @@ def _without_pure_charges(table: pd.DataFrame) -> pd.DataFrame:
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
     table = _without_pure_charges(table)
-    rows = [[cell_text(value) for value in row] for row in table.itertuples(index=False)]
+    digits = [table.attrs.get(DIGITS, {}).get(name, "") for name in table]
+    rows = [list(map(cell_text, row, digits)) for row in table.itertuples(index=False)]
     for name in _charged_columns(table):
         for row in np.flatnonzero(table[SOLVED_SHARE].between(0, 100, inclusive="neither")):
             rows[row][list(table).index(name)] += CHARGE_MARK
@@ -76,12 +80,13 @@ def bold(table: pd.DataFrame) -> np.ndarray:
     blocks = (
         table[table.attrs[BLOCKS]].to_numpy() if table.attrs.get(BLOCKS) in table else np.zeros(len(table))
     )
+    ranked = ~pd.Series(blocks).isin(table.attrs.get(UNRANKED, ())).to_numpy()
     for name in table.attrs.get(LEAST, ()):
         if name in table and len(table):
             rivals = table[name].groupby(blocks)
             texts = table[name].map(cell_text)
             best = (texts == rivals.transform("min").map(cell_text)) & (rivals.transform("size") > 1)
-            mask[:, list(table).index(name)] = best & (texts != NO_VALUE)
+            mask[:, list(table).index(name)] = best & (texts != NO_VALUE) & ranked
     return mask
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from vi_bench.reporting import formats
 from vi_bench.reporting.canvas import power_text
 from vi_bench.reporting.curves import NAMES
 from vi_bench.reporting.folder import safe_name
@@ -13,8 +14,8 @@ from vi_bench.reporting.frames import Frames, measure_of
 from vi_bench.reporting.gallery import Plate
 from vi_bench.reporting.labels import MOVE_NAME
 from vi_bench.reporting.latex import escape_latex, to_latex
-from vi_bench.reporting.setup_tables import SAME_INSTANCE
-from vi_bench.reporting.standard_table import COUNT_HEADINGS
+from vi_bench.reporting.setup_tables import SAME_INSTANCE, brief_settings
+from vi_bench.reporting.standard_table import COUNT_HEADINGS, DIGITS
 
 FRAGMENT, PREVIEW = "section.tex", "preview.tex"
 FLOATS_AT_ONCE = 16  # Older LaTeX can hold 18 that wait for a place.
@@ -54,14 +55,15 @@ def fragment(
     """`plates` come with their widths in inches. `name` keeps the labels of two fragments apart."""
     prefix = _key(name)
     floats = []
+    tables = {**tables, "settings": brief_settings(frames)}
     for problem, runs in frames.runs.groupby("problem", sort=False):
         table = _of_problem(frames, tables["comparison"], runs)
         if len(table):
             floats.append(
-                to_latex(table, _caption(str(problem), runs, table), f"tab:{prefix}-{_key(str(problem))}")
+                _float(table, _caption(str(problem), runs, table), f"tab:{prefix}-{_key(str(problem))}")
             )
     floats += [_figure(plate, inches, prefix) for plate, inches in plates if plate.in_paper]
-    floats += [to_latex(tables[k], text, f"tab:{prefix}-{k}") for k, text in captions(tables, move).items()]
+    floats += [_float(tables[k], text, f"tab:{prefix}-{k}") for k, text in captions(tables, move).items()]
     for index in range(FLOATS_AT_ONCE, len(floats), FLOATS_AT_ONCE):
         floats[index] = "\\clearpage\n" + floats[index]
     # What makes the numbers doubtful is printed, since nobody reads a comment in a generated file.
@@ -80,7 +82,8 @@ def captions(tables: Mapping[str, pd.DataFrame], move: float) -> dict[str, str]:
 def _move_caption(move: float) -> str:
     return (
         f"The cost of reaching the first {MOVE_NAME} < {power_text(move)}, and the error there. A short step "
-        "does not show that a problem is solved. A dash means that half the runs or more ended sooner."
+        "does not show that a problem is solved. A dash means that half the runs or more ended sooner, "
+        "and no best is marked where a run was solved sooner."
     )
 
 
@@ -96,7 +99,8 @@ def _of_problem(frames: Frames, comparison: pd.DataFrame, runs: pd.DataFrame) ->
     table = table.drop(columns=idle).dropna(axis="columns", how="all")
     if "case" in table:
         table["case"] = [frames.case_labels[case].pairs or "default" for case in table["case"]]
-    return table.rename(columns={"variant": "algorithm", "error": measure_of(runs)})
+    table.attrs[formats.DIGITS][measure_of(runs)] = DIGITS["error"]
+    return table.rename(columns={"error": measure_of(runs)})
 
 
 def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
@@ -118,14 +122,23 @@ def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
             if seeds.nunique() == 1
             else ", as the median over seeds"
         )
-    text = f"{problem}: the cost until the {name} is below {goal}{median}, with the least in bold."
+    sizes = runs["n"].dropna().unique()
+    size = f" (n = {sizes[0]:,.0f})" if len(sizes) == 1 else ""
+    text = f"Results on {problem}{size}: the cost until the {name} is below {goal}{median}."
+    text += " The least is in bold."
     if np.isinf(table["evals"]).any():
         text += (
             " A dash means that " + ("half the runs or more" if median else "the run") + " did not get there."
         )
     if {"Jacobians", "cuts"} & set(table):
         text += " Evals counts calls of F alone."
-    return f"{text} Columns from “{measure}” on describe the best point."
+    if table.columns[-1] == measure:
+        return f"{text} The {measure} is that of the best point."
+    return f"{text} The {measure} and the columns after it are those of the best point."
+
+
+def _float(table: pd.DataFrame, caption: str, label: str) -> str:
+    return to_latex(table.rename(columns={"variant": "algorithm"}), caption, label)
 
 
 def _figure(plate: Plate, inches: float, prefix: str) -> str:

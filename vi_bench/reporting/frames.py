@@ -115,6 +115,11 @@ class Frames:
         """The names of the problems' metrics."""
         return list(dict.fromkeys(name for each in self.runs["run_id"] for name in self.stored[each].metrics))
 
+    @property
+    def outside(self) -> pd.Series:
+        """A mask of the runs with iterates that went unmeasured because they lay outside X."""
+        return (self.runs["n_outside"] > 0) & ~self.runs["project_iterates"].astype(bool)
+
     def arrays(self, run_id: str, *names: str) -> dict[str, np.ndarray]:
         """Those of the named arrays that a run has; none if its trace cannot be read."""
         return self.records.arrays(run_id, *names)

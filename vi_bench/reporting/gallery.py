@@ -22,6 +22,7 @@ MAX_PICTURES = 6
 MAX_QUANTITIES = 6
 FEWEST_PROFILED = 10  # With fewer instances a paper's table says more than a profile.
 NARROW = "Filter with --problem or --algorithm to see the others."
+PROFILE = "A line is the share of instances solved within a factor of the least cost on that instance."
 OUTSIDE = (
     "Some iterates lie outside X, where they have no error, and the panels name those variants. To measure "
     "their projections, run with project_iterates=true."
@@ -83,30 +84,30 @@ def _convergence(frames: Frames) -> Section:
     cases = _spread(runs["case"], runs["problem"], MAX_CASES)
     if len(cases) < len(frames.cases):
         section.notes.append(f"Curves are drawn for {len(cases)} of the {len(frames.cases)} cases. {NARROW}")
-    if (runs["n_outside"] > 0).any() and not runs["project_iterates"][runs["n_outside"] > 0].all():
+    if frames.outside.any():
         section.notes.append(OUTSIDE)
     for cost in ("iteration", "n_evals", "time"):
         plot = make_plot(frames, cost, best=cost != "iteration")
         for number, page in enumerate(_pages(cases, len(frames.variants)), start=1):
             part = frames.where(runs["case"].isin(page))
-            section.plates.append(_curve_plate(f"convergence-{cost}-{number}", part, plot))
+            section.plates.append(_curve_plate(f"convergence-{cost}-{number}", [(part, plot)]))
     return section
 
 
-def _curve_plate(name: str, frames: Frames, plot: Plot, in_paper: bool = True) -> Plate:
-    runs = frames.runs
+def _curve_plate(name: str, parts: Sequence[tuple[Frames, Plot]], in_paper: bool = True) -> Plate:
+    frames, plot = parts[0]
     details = []
-    if runs.groupby(["case", "variant"]).size().max() > 1:
+    if any(part.runs.duplicated(["case", "variant"]).any() for part, _ in parts):
         details.append("Lines are medians over the seeds, and bands span the quartiles.")
     if plot.quantity == "error":
         details.append("The grey line is the tolerance.")
-        if ((runs["n_outside"] > 0) & ~runs["project_iterates"].astype(bool)).any():
+        if frames.outside.any():
             details.append("An iterate outside X has no error, and adds no point to its line.")
-    shown = plot.ylabel(runs)
+    shown = plot.ylabel(frames.runs) if len(parts) == 1 else "problems' metrics"
     if plot.quantity == "move" and not plot.best:
         shown = f"step length {shown}"
     caption = f"The {shown} against {COSTS[plot.cost].removesuffix(' (s)')}."
-    return Plate(name, caption, partial(convergence_figure.draw, frames, plot), in_paper, " ".join(details))
+    return Plate(name, caption, partial(convergence_figure.draw, parts), in_paper, " ".join(details))
 
 
 def _quantities(frames: Frames, asked: Sequence[Plot]) -> Section:
@@ -115,25 +116,30 @@ def _quantities(frames: Frames, asked: Sequence[Plot]) -> Section:
         "The problems' metrics, what the algorithms recorded and the length of each step, drawn like the "
         "error. The option --plot draws any of them, or the gap, residual or distance, against any cost.",
     )
-    metrics = [extra_column(name) for name in frames.metrics]
-    names = list(dict.fromkeys([*metrics, *frames.extras]))
-    if len(names) > MAX_QUANTITIES:
-        section.notes.append(
-            f"Not drawn, past {MAX_QUANTITIES} quantities: {', '.join(names[MAX_QUANTITIES:])}."
-        )
-    usual = [make_plot(frames, "iteration", name) for name in names[:MAX_QUANTITIES]]
-    for plot in dict.fromkeys([*asked, *usual]):
+
+    def part(plot: Plot, room: int = MAX_PANELS) -> tuple[Frames, Plot]:
         having = frames.recording(plot.quantity)
-        cases = _spread(having.runs["case"], having.runs["problem"], MAX_PANELS)
-        if len(cases) < len(having.cases):
-            section.notes.append(
-                f"{plot.quantity} is drawn for {len(cases)} of {len(having.cases)} cases. {NARROW}"
-            )
-        name = f"quantity-{safe_name(plot.quantity).replace('.', '_')}-{plot.cost}"
-        if plot not in usual:
+        cases = _spread(having.runs["case"], having.runs["problem"], room)
+        if len(cases) < (total := len(having.cases)):
+            section.notes.append(f"{plot.quantity} is drawn for {len(cases)} of {total} cases. {NARROW}")
+        return having.where(having.runs["case"].isin(cases)), plot
+
+    metrics = [extra_column(name) for name in frames.metrics]
+    others = [name for name in frames.extras if name not in metrics]
+    if left_out := metrics[MAX_QUANTITIES:] + others[MAX_QUANTITIES:]:
+        section.notes.append(f"Drawn only on request with --plot: {', '.join(left_out)}.")
+    if metrics := metrics[:MAX_QUANTITIES]:
+        # A metric settles long before the error does, and a linear axis would hide how.
+        plots = [make_plot(frames, "iteration", name, xscale="log") for name in metrics]
+        section.plates.append(
+            _curve_plate("metrics", [part(plot, MAX_PANELS // len(plots)) for plot in plots])
+        )
+    usual = [make_plot(frames, "iteration", name) for name in others[:MAX_QUANTITIES]]
+    for plot in dict.fromkeys([*asked, *usual]):
+        name = f"quantity-{safe_name(plot.quantity.replace('.', ' '))}-{plot.cost}"
+        if plot != make_plot(frames, plot.cost, plot.quantity):
             name += f"-{plot.best or 'raw'}-{plot.xscale}-{plot.yscale or 'auto'}"
-        part = having.where(having.runs["case"].isin(cases))
-        section.plates.append(_curve_plate(name, part, plot, plot in asked or plot.quantity in metrics))
+        section.plates.append(_curve_plate(name, [part(plot)], in_paper=plot in asked))
     return section
 
 
@@ -155,7 +161,7 @@ def _profiles(frames: Frames) -> Section:
                 draw = partial(figures.performance_profile, group.frames, cost)
                 caption = f"Performance profiles by {unit}{of}"
                 in_paper = cost == "n_evals" and group.instances >= FEWEST_PROFILED
-                section.plates.append(Plate(f"profile-{cost}-{number}", caption, draw, in_paper))
+                section.plates.append(Plate(f"profile-{cost}-{number}", caption, draw, in_paper, PROFILE))
         draw = partial(figures.data_profile, group.frames)
         section.plates.append(Plate(f"profile-data-{number}", f"Data profile{of}", draw, in_paper=False))
     return section

@@ -1,6 +1,7 @@
 """Tables and text as LaTeX, in which users' text stays text."""
 
 import re
+import textwrap
 import unicodedata
 
 import pandas as pd
@@ -97,6 +98,7 @@ def to_latex(table: pd.DataFrame, caption: str = "", label: str = "") -> str:
         r"\shortstack[r]{" + r"\\".join(escape_latex(line) + r"\strut" for line in heading) + "}"
         for heading in headings
     )
+    rows = _named_once(table, rows)
     height = sum(max(-(-len(text) // width) for text, width in zip(row, widths, strict=True)) for row in rows)
     long = height > LONGEST_TABULAR
     title = rf"\caption{{{escape_latex(caption)}}}" + (rf"\label{{{label}}}" if label else "")
@@ -121,16 +123,30 @@ def to_latex(table: pd.DataFrame, caption: str = "", label: str = "") -> str:
     return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines]) + "\n"
 
 
-def _body(table: pd.DataFrame, rows: list[list[str]], widths: list[int]) -> list[str]:
-    """The rows, with a rule between blocks, and a block's name in its first row alone."""
-    numeric = formats.numeric_columns(table)
+def _named_once(table: pd.DataFrame, rows: list[list[str]]) -> list[list[str]]:
+    """The rows with each block's name in its first row alone."""
     naming = [name == table.attrs.get(formats.BLOCKS) for name in table]
+    return [
+        ["" if names and not starts else text for text, names in zip(row, naming, strict=True)]
+        for row, starts in zip(rows, formats.block_starts(table), strict=True)
+    ]
+
+
+def _body(table: pd.DataFrame, rows: list[list[str]], widths: list[int]) -> list[str]:
+    """The rows, with a rule between blocks."""
+    numeric, starts = formats.numeric_columns(table), formats.block_starts(table)
+    named_first = list(table)[:1] == [table.attrs.get(formats.BLOCKS)]
     lines: list[str] = []
-    for row, starts, bests in zip(rows, formats.block_starts(table), formats.bold(table), strict=True):
-        if starts and lines:
+    for k, (row, bests) in enumerate(zip(rows, formats.bold(table), strict=True)):
+        if starts[k] and k:
             lines.append(r"\midrule")
-        texts = ["" if names and not starts else text for text, names in zip(row, naming, strict=True)]
-        lines.append(" & ".join(map(_latex_cell, texts, widths, numeric, bests)) + r" \\")
+        texts = list(map(_latex_cell, row, widths, numeric, bests))
+        if named_first and len(row[0]) > widths[0]:
+            height = len(textwrap.wrap(row[0], widths[0]))
+            if k + height <= len(rows) and not starts[k + 1 : k + height].any():
+                # A name that wraps runs on beside the next rows, and does not push them down.
+                texts[0] = rf"\smash{{\parbox[t]{{\linewidth}}{{\raggedright {texts[0]}}}}}"
+        lines.append(" & ".join(texts) + r" \\")
     return lines
 
 

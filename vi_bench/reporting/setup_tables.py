@@ -26,9 +26,25 @@ def settings(frames: Frames) -> pd.DataFrame:
             name = variant if len(alike) == len(own) else f"{variant} on {_places(alike, own)}"
             rows.append(("variant", name, text))
     for case, run in stored.groupby(runs["case"], sort=False).first().items():
-        limits = {key: value for key, value in _changed(run.limits).items() if key not in VARIANT_KEYS}
-        rows.append(("case", case, pairs_text(run.problem_settings | limits)))
+        rows.append(("case", case, pairs_text(_case_settings(run))))
     return pd.DataFrame(rows, columns=["kind", "name", "settings"])
+
+
+def brief_settings(frames: Frames) -> pd.DataFrame:
+    """Like `settings`, with one row for a problem. What differs among its cases is in their names."""
+    table = settings(frames)
+    rows = table.loc[table["kind"] == "variant", ["name", "settings"]].to_numpy().tolist()
+    for problem, runs in frames.runs.drop_duplicates("case").groupby("problem", sort=False):
+        first, *others = (_case_settings(frames.stored[run_id]) for run_id in runs["run_id"])
+        common = {key: value for key, value in first.items() if all(row.get(key) == value for row in others)}
+        rows.append([problem, pairs_text(common)])
+    return pd.DataFrame(rows, columns=["name", "settings"])
+
+
+def _case_settings(run: StoredRun) -> dict[str, Any]:
+    return run.problem_settings | {
+        k: value for k, value in _changed(run.limits).items() if k not in VARIANT_KEYS
+    }
 
 
 def _changed(limits: dict[str, Any]) -> dict[str, Any]:
@@ -60,6 +76,7 @@ def tuning(frames: Frames) -> pd.DataFrame:
         for _, alike in own.groupby("text", sort=False):
             rows.append([_places(alike, own), variant, *_effort(alike["record"].iloc[0])])
     table = pd.DataFrame(rows, columns=["problem", "variant", "grid", "picked", "seeds", "runs", "evals"])
+    table = table.astype({"evals": float})  # It then prints as other costs do.
     table.attrs[formats.BLOCKS] = "problem"
     return table
 
@@ -68,9 +85,9 @@ def _effort(record: dict[str, Any]) -> list[Any]:
     if not record:
         return [NOT_TUNED, "", "", 0, 0]
     grid = "; ".join(f"{key}: {', '.join(map(full_text, values))}" for key, values in record["grid"].items())
-    picked = ", ".join(
-        f"{key}={full_text(value)}{' (edge)' if key in record['at_edge'] else ''}"
-        for key, value in record["picked"].items()
+    picked = "; ".join(
+        full_text(record["picked"][key]) + (" (edge)" if key in record["at_edge"] else "")
+        for key in record["grid"]
     )
     if record.get("solved") == 0:
         picked += " (none solved)"

@@ -9,6 +9,7 @@ from vi_bench.reporting.frames import Frames
 COST_HEADINGS = {"iteration": "iterations", "n_evals": "evals", "time": "time (s)"}
 COUNT_HEADINGS = {"jacobians": "Jacobians", "cuts": "cuts", "projections": "projections"}
 STOPPED, SOLVED_FIRST, THINNED = "stopped", "solved first", "stopped (or sooner)"
+DIGITS, METRIC_DIGITS = {"time (s)": "#.3g", "error": ".2e"}, "#.4g"
 KEYS = ["case", "variant"]
 
 
@@ -26,6 +27,10 @@ def comparison(frames: Frames, move: float | None = None) -> pd.DataFrame:
     table.insert(0, "outcome", outcomes.agg(_tally).astype(str))
     table = table.reset_index()
     table.attrs |= {formats.BLOCKS: "case", formats.LEAST: list(COST_HEADINGS.values())}
+    digits = dict.fromkeys(table.columns[table.columns.get_loc("error") + 1 :], METRIC_DIGITS)
+    table.attrs[formats.DIGITS] = digits | DIGITS
+    # A run that was solved before its steps grew short has no cost here, and has not lost for that.
+    table.attrs[formats.UNRANKED] = list(table["case"][table["outcome"].str.contains(SOLVED_FIRST)])
     return table
 
 
@@ -39,8 +44,7 @@ def _to_tolerance(frames: Frames) -> pd.DataFrame:
     for name in frames.metrics:
         taken = name in (*numbers, *KEYS, "outcome")
         numbers[f"metric.{name}" if taken else name] = runs[f"metric.{name}"]
-    outside = (runs["n_outside"] > 0) & ~runs["project_iterates"].astype(bool) & ~runs["solved"]
-    outcome = runs["status"].mask(outside, runs["status"] + " (outside X)")
+    outcome = runs["status"].mask(frames.outside & ~runs["solved"], runs["status"] + " (outside X)")
     return numbers.assign(outcome=outcome.mask(runs["solved"] & (runs["warnings"] != ""), "solved (warning)"))
 
 

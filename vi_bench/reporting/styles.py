@@ -38,8 +38,8 @@ BUILTINS = {
     "halpern": (2, 5, "d", OPEN),
 }
 # No built-in has these colours or markers, so a plug-in's style need not depend on its company.
-PLUGIN_COLORS = ("#CC3311", "#EE3377", "#999933", "#AA4499", "#663333")
-PLUGIN_DASHES = ((), (10, 1.2), (6, 1, 2, 1))
+PLUGIN_COLORS = ("#BB0022", "#EE3377", "#117733", "#AA4499", "#663333")
+PLUGIN_DASHES = ((), (12, 1))
 PLUGIN_MARKERS = (("d", FILLED), ("h", FILLED), ("h", OPEN), ("H", FILLED), ("H", OPEN))
 MARKERS = (*(style[2:] for style in BUILTINS.values()), *PLUGIN_MARKERS)
 
@@ -55,7 +55,7 @@ class Style(NamedTuple):
         return {
             "color": self.color,
             "linestyle": (0, self.dashes) if self.dashes else "-",
-            "linewidth": 1.0,
+            "linewidth": 1.3 if self.color in PLUGIN_COLORS else 1.0,
             "marker": shape,
             "markersize": {"*": 5.5, "D": 3.0, "s": 3.2, "o": 3.5}.get(shape, 4.0),
             "markerfacecolor": self.color if filled else "white",
