@@ -1,14 +1,22 @@
 import base64
+import itertools
 from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
 from made_up_runs import MadeUpStore, costing, frames_of, run
 
-from vi_bench.reporting import gallery
+from vi_bench.reporting import gallery, report
 from vi_bench.reporting.report import write_report
 
 ODD = '=<i>a_b</i> & "c" 5% $\''
+
+
+@pytest.fixture(autouse=True)
+def unrendered(monkeypatch):
+    """Figures are built but not rendered, which is slow. The worked example renders them."""
+    numbers = itertools.count()
+    monkeypatch.setattr(report, "render", lambda figure, kind: f"{kind} {next(numbers)}".encode())
 
 
 class Page(HTMLParser):

@@ -160,3 +160,10 @@ def test_the_tuning_effort_is_stated_and_an_earlier_pick_is_left_out():
         ["p", "a", "step: 0.1, 0.2", "0.2 (edge)", "100", 2, 77],
         ["p", "b", "not tuned", "", "", 0, 0],
     ]
+
+
+def test_without_a_tolerance_the_standard_table_shows_what_a_fixed_budget_cost():
+    runs = [run(name, trace=[(0, 1), (evals, 0.1)], tol=0.0) for name, evals in (("a", 10), ("b", 20))]
+    table = comparison(frames_of(*runs, run("c", tol=0.0, status="diverged")))
+    assert table["evals"].tolist() == [10, 20, INF]
+    assert not formats.bold(table).any()

@@ -87,7 +87,8 @@ def _x_axis(panel: Axes, plot: Plot, curves: dict[str, np.ndarray], solved: list
         log_axis(panel, "x", first / 1.2, 1.3 * max(2 * first, last))
         return
     last_solved = max((curves[variant][-1, 0] for variant in solved), default=0)
-    last = min(last, PAST_LAST_SOLVED * last_solved) or last or 1.0
+    usual = float(np.median([curve[-1, 0] for curve in curves.values()]))
+    last = (min(last, max(usual, PAST_LAST_SOLVED * last_solved)) if solved else last) or 1.0
     panel.set_xlim(-0.02 * last, 1.04 * last)
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=plot.cost != "time"))
 

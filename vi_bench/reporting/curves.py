@@ -37,9 +37,9 @@ class Plot:
 
     def ylabel(self, runs: pd.DataFrame) -> str:
         name = measure_of(runs) if self.quantity == "error" else self.quantity
-        name = NAMES.get(name, name)
         if self.best is None:
-            return name
+            return NAMES.get(name, name)
+        name = MOVE_NAME if name == "move" else name
         return f"{'best' if self.quantity in ERRORS and self.best == 'min' else self.best} {name} so far"
 
 

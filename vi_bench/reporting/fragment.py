@@ -8,6 +8,7 @@ import pandas as pd
 
 from vi_bench.reporting import formats
 from vi_bench.reporting.canvas import power_text
+from vi_bench.reporting.costs import on_common_seeds
 from vi_bench.reporting.curves import NAMES
 from vi_bench.reporting.folder import safe_name
 from vi_bench.reporting.frames import Frames, measure_of
@@ -15,10 +16,11 @@ from vi_bench.reporting.gallery import Plate
 from vi_bench.reporting.labels import MOVE_NAME
 from vi_bench.reporting.latex import escape_latex, to_latex
 from vi_bench.reporting.setup_tables import SAME_INSTANCE, brief_settings
-from vi_bench.reporting.standard_table import COUNT_HEADINGS, DIGITS
+from vi_bench.reporting.standard_table import COUNT_HEADINGS, DIGITS, budgeted
 
 FRAGMENT, PREVIEW = "section.tex", "preview.tex"
 FLOATS_AT_ONCE = 16  # Older LaTeX can hold 18 that wait for a place.
+NOISY_TIME = 0.01  # Seconds. One pause by the operating system lasts about as long.
 
 HEAD = r"""% The tables and figures of a vi-bench report. In your paper:
 %   \usepackage{array,booktabs,graphicx,longtable}
@@ -104,17 +106,9 @@ def _of_problem(frames: Frames, comparison: pd.DataFrame, runs: pd.DataFrame) ->
 
 
 def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
-    measure = measure_of(runs)
-    name = NAMES.get(measure, measure)
-    tols = runs[["tol", "rtol"]].drop_duplicates().to_numpy()
-    goal = "its tolerance"
-    if len(tols) == 1:
-        tol, rtol = tols[0]
-        goal = power_text(tol)
-        if rtol:
-            goal = f"{goal} or " if tol else ""
-            goal += f"a relative tolerance of {power_text(rtol)}"
-    seeds = runs.groupby("case")["seed"].nunique()
+    measure, sizes = measure_of(runs), runs["n"].dropna().unique()
+    size = f" (n = {sizes[0]:,.0f})" if len(sizes) == 1 else ""
+    seeds = on_common_seeds(runs).groupby("case")["seed"].nunique()
     median = ""
     if seeds.max() > 1:
         median = (
@@ -122,19 +116,30 @@ def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
             if seeds.nunique() == 1
             else ", as the median over seeds"
         )
-    sizes = runs["n"].dropna().unique()
-    size = f" (n = {sizes[0]:,.0f})" if len(sizes) == 1 else ""
-    text = f"Results on {problem}{size}: the cost until the {name} is below {goal}{median}."
-    text += " The least is in bold."
+    if budgeted(runs).all():
+        sentences = [f"Results on {problem}{size}: the cost of a fixed budget{median}."]
+    else:
+        goal = f"the cost until the {NAMES.get(measure, measure)} is below {_tolerance_text(runs)}"
+        sentences = [f"Results on {problem}{size}: {goal}{median}.", "The least is in bold."]
     if np.isinf(table["evals"]).any():
-        text += (
-            " A dash means that " + ("half the runs or more" if median else "the run") + " did not get there."
-        )
+        sentences.append(f"A dash means that {'half the runs or more' if median else 'the run'} failed.")
+    if (table["time (s)"] < NOISY_TIME).any():
+        sentences.append(f"Times below {NOISY_TIME} s are noisy.")
     if {"Jacobians", "cuts"} & set(table):
-        text += " Evals counts calls of F alone."
-    if table.columns[-1] == measure:
-        return f"{text} The {measure} is that of the best point."
-    return f"{text} The {measure} and the columns after it are those of the best point."
+        sentences.append("Evals counts calls of F alone.")
+    alone = table.columns[-1] == measure
+    sentences.append(
+        f"The {measure} {'is that' if alone else 'and the later columns are those'} of the best point."
+    )
+    return " ".join(sentences)
+
+
+def _tolerance_text(runs: pd.DataFrame) -> str:
+    (tol, rtol), *others = runs[["tol", "rtol"]].drop_duplicates().to_numpy()
+    if others:
+        return "its tolerance"
+    relative = f"a relative tolerance of {power_text(rtol)}"
+    return " or ".join(text for text, given in ((power_text(tol), tol), (relative, rtol)) if given)
 
 
 def _float(table: pd.DataFrame, caption: str, label: str) -> str:

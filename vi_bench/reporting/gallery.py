@@ -20,6 +20,7 @@ MAX_GROUPS = 3
 MAX_SETTINGS = 3
 MAX_PICTURES = 6
 MAX_QUANTITIES = 6
+FEW_SEEDS = 4  # Of so few, the quartiles rounded outwards are the least and the greatest.
 FEWEST_PROFILED = 10  # With fewer instances a paper's table says more than a profile.
 NARROW = "Filter with --problem or --algorithm to see the others."
 PROFILE = "A line is the share of instances solved within a factor of the least cost on that instance."
@@ -97,13 +98,15 @@ def _convergence(frames: Frames) -> Section:
 def _curve_plate(name: str, parts: Sequence[tuple[Frames, Plot]], in_paper: bool = True) -> Plate:
     frames, plot = parts[0]
     details = []
-    if any(part.runs.duplicated(["case", "variant"]).any() for part, _ in parts):
-        details.append("Lines are medians over the seeds, and bands span the quartiles.")
+    seeds = max(part.runs.groupby(["case", "variant"]).size().max() for part, _ in parts)
+    if seeds > 1:
+        spread = "quartiles" if seeds > FEW_SEEDS else "range"
+        details.append(f"Lines are medians over the seeds, and bands span their {spread}.")
     if plot.quantity == "error":
         details.append("The grey line is the tolerance.")
         if frames.outside.any():
             details.append("An iterate outside X has no error, and adds no point to its line.")
-    shown = plot.ylabel(frames.runs) if len(parts) == 1 else "problems' metrics"
+    shown = plot.ylabel(frames.runs) if len(parts) == 1 else "metrics"
     if plot.quantity == "move" and not plot.best:
         shown = f"step length {shown}"
     caption = f"The {shown} against {COSTS[plot.cost].removesuffix(' (s)')}."

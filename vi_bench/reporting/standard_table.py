@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from vi_bench.reporting import costs, formats
-from vi_bench.reporting.frames import Frames
+from vi_bench.reporting.frames import TOTALS, Frames
 
 COST_HEADINGS = {"iteration": "iterations", "n_evals": "evals", "time": "time (s)"}
 COUNT_HEADINGS = {"jacobians": "Jacobians", "cuts": "cuts", "projections": "projections"}
 STOPPED, SOLVED_FIRST, THINNED = "stopped", "solved first", "stopped (or sooner)"
 DIGITS, METRIC_DIGITS = {"time (s)": "#.3g", "error": ".2e"}, "#.4g"
+LIMITS = ("max_iters", "max_evals", "time_limit")
 KEYS = ["case", "variant"]
 
 
@@ -18,28 +19,39 @@ def comparison(frames: Frames, move: float | None = None) -> pd.DataFrame:
 
     The costs are those of reaching the tolerance or, with `move`, the first iterate that lies within `move`
     of the one before. They are inf where half the runs or more never did. The formats put the least in bold.
+    With tol=0 there is nothing to reach, and the costs are what the runs spent.
     """
     runs = costs.on_common_seeds(frames.runs)
     numbers = _to_tolerance(frames) if move is None else _to_short_move(frames, move)
     numbers = numbers.loc[runs.index]
-    outcomes = numbers.pop("outcome").groupby([runs[key] for key in KEYS], sort=False)
+    ended = numbers.pop("outcome")
+    outcomes = ended.groupby([runs[key] for key in KEYS], sort=False)
     table = numbers.astype(float).groupby([runs[key] for key in KEYS], sort=False).median()
     table.insert(0, "outcome", outcomes.agg(_tally).astype(str))
     table = table.reset_index()
     table.attrs |= {formats.BLOCKS: "case", formats.LEAST: list(COST_HEADINGS.values())}
     digits = dict.fromkeys(table.columns[table.columns.get_loc("error") + 1 :], METRIC_DIGITS)
     table.attrs[formats.DIGITS] = digits | DIGITS
-    # A run that was solved before its steps grew short has no cost here, and has not lost for that.
-    table.attrs[formats.UNRANKED] = list(table["case"][table["outcome"].str.contains(SOLVED_FIRST)])
+    # Spending a budget is no race, and a run that was solved before its steps grew short has not lost one.
+    unranked = budgeted(runs) if move is None else ended == SOLVED_FIRST
+    table.attrs[formats.UNRANKED] = list(runs["case"][unranked].unique())
     return table
+
+
+def budgeted(runs: pd.DataFrame) -> pd.Series:
+    """A mask of the runs that have no tolerance, and are meant to spend their whole budget."""
+    return (runs["tol"] == 0) & (runs["rtol"] == 0)
 
 
 def _to_tolerance(frames: Frames) -> pd.DataFrame:
     runs = frames.runs
     numbers = costs.first_crossings(frames)[list(COST_HEADINGS)].rename(columns=COST_HEADINGS)
+    spent = budgeted(runs) & runs["status"].isin(LIMITS)
+    for cost, heading in COST_HEADINGS.items():
+        numbers[heading] = numbers[heading].mask(spent, runs[TOTALS[cost]])
     for count, heading in COUNT_HEADINGS.items():
         if (runs[count] > 0).any():
-            numbers[heading] = runs[count].fillna(0).where(runs["solved"], np.inf)
+            numbers[heading] = runs[count].fillna(0).where(runs["solved"] | spent, np.inf)
     numbers["error"] = runs["error"].astype(float).fillna(np.inf)
     for name in frames.metrics:
         taken = name in (*numbers, *KEYS, "outcome")

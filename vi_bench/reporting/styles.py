@@ -35,7 +35,7 @@ BUILTINS = {
     "anderson": (4, 1, "p", FILLED),
     "semismooth_newton": (6, 0, "P", OPEN),
     "simplicial": (5, 1, "X", OPEN),
-    "halpern": (2, 5, "d", OPEN),
+    "halpern": (7, 5, "d", OPEN),
 }
 # No built-in has these colours or markers, so a plug-in's style need not depend on its company.
 PLUGIN_COLORS = ("#BB0022", "#EE3377", "#117733", "#AA4499", "#663333")

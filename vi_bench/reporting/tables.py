@@ -25,8 +25,8 @@ def _statistics(frames: Frames, keys: list[str]) -> pd.DataFrame:
         charged = costs.charged(frames, crossings, cost).groupby([crossings[key] for key in keys], sort=False)
         table[f"SGM {heading}"] = charged.agg(costs.shifted_geometric_mean, costs.SHIFTS[cost])
     if (frames.runs["jacobians"] > 0).any():
-        calls = frames.runs["jacobians"].fillna(0).where(frames.runs["solved"], np.inf)
-        table["median Jacobians"] = calls.groupby([crossings[key] for key in keys], sort=False).median()
+        calls = frames.runs["jacobians"].groupby([crossings[key] for key in keys], sort=False)
+        table["mean Jacobians"] = calls.mean()  # A median would hide them where few problems offer one.
     return table.reset_index()
 
 

@@ -1,0 +1,3 @@
+_target_: inertial.inertial_tseng
+description: Tseng's method with inertia
+label: Inertial Tseng
