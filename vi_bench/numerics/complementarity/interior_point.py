@@ -32,7 +32,9 @@ LEAST_REGULARIZATION = 1e-20
 # A direction is refined until its equations hold to the first share. Beyond the second, the factors are poor.
 REFINED, INACCURATE, MAX_REFINEMENTS = 1e-6, 1e-2, 4
 # Residuals of this relative size are rounding, and no direction needs to be more accurate.
-ROUNDING = 1e-14
+ROUNDING, FAR_ABOVE_ROUNDING = 1e-14, 1e3
+# Large multipliers excuse a residual only up to this size, beyond which they may be diverging.
+MAX_FORCE = 1e4
 TO_BOUNDARY = 0.995
 # A step that is not long is corrected, in the hope of a gain, to keep products within a factor of their mean.
 MAX_CORRECTIONS, LONG_STEP, HOPED_GAIN, SPREAD = 2, 0.7, 0.3, 10.0
@@ -159,7 +161,9 @@ class _Path:
         dual, mean = largest(self._dual), float(x.s @ x.z) / self._count
         self.mean = mean
         self.progress = max(primal, dual, mean)
-        self.error = max(primal / length, dual, mean * self._count / length)
+        force = min(max(1.0, largest(x.y), largest(x.z)), MAX_FORCE)
+        self._rounding = ROUNDING * max(force, length)
+        self.error = max(primal / length, dual / force, mean * self._count / length)
 
     def _on_variables(self, values: Array) -> Array:
         return np.bincount(self._bounded, values, self._n).astype(float, copy=False)
@@ -198,14 +202,14 @@ class _Path:
         residual = self._residual(right, unknowns)
         error, scale = largest(residual), self.progress
         for _ in range(MAX_REFINEMENTS):
-            if error <= REFINED * scale + ROUNDING:
+            if error <= REFINED * scale + self._rounding:
                 break
             better = unknowns + self._solve(residual)
             residual = self._residual(right, better)
             if not largest(residual) < error / 2:
                 break
             unknowns, error = better, largest(residual)
-        if not self._system.careful and not error <= INACCURATE * scale + 1e3 * ROUNDING:
+        if not self._system.careful and not error <= INACCURATE * scale + FAR_ABOVE_ROUNDING * self._rounding:
             self._system.careful = True
             self._factor()
             return self._refined(right)
