@@ -55,7 +55,7 @@ class _Newton:
         self._F, self._X, self._x, self._f = F, X, x0, F(x0)
         self._J = Jacobian(F, X, x0, self._f)
         self._models = ModelSolver(X, inside=not self._J.constant)
-        self._refinements = 0
+        self._refinements, self._shifted = 0, False
 
     def newton_steps(self) -> Iterates:
         """Steps to the model's solution, for as long as they make progress."""
@@ -63,6 +63,7 @@ class _Newton:
         checkpoint, value, slow_steps = self._x, self._f, 0
         while slow_steps < SLOW_STEPS:
             y = self._models.solve(J.matrix, self._f, self._x)
+            self._shifted |= self._models.shift > 0
             exact = J.constant and not self._models.shift
             self._count_refinement(y, exact)
             if exact:  # The model is F, so there is nothing to search for.
@@ -164,4 +165,5 @@ class _Newton:
         moves = (abs(y - self._x) > ROUNDING * abs(y)).any() and norm(y - self._x) > ROUNDING**2 * norm(y)
         self._refinements = 0 if moves and not exact else self._refinements + 1
         if self._refinements > MAX_REFINEMENTS:
-            raise Breakdown("its steps are down to rounding error")
+            doubt = ", and the linearised problem may have no solution" if self._shifted else ""
+            raise Breakdown(f"its steps are down to rounding error{doubt}")

@@ -41,9 +41,9 @@ class Jacobian:
         if self._given is None:
             return differences(self._F, self._X, x, f)
         J = self._given(x)
-        # An infinite slope, as of a root at its bound, says nothing of F a step away.
         entries = J if isinstance(J, np.ndarray) else J.data
-        entries[~np.isfinite(entries)] = 0.0
+        if not (finite := np.isfinite(entries)).all():
+            entries[~finite] = 0.0  # An infinite slope, as of a root at zero, says nothing of F a step away.
         return J
 
 

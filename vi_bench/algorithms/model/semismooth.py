@@ -51,7 +51,7 @@ def semismooth_newton(
         gradient, move, unit = H.T @ phi, _solve(H, -phi), X.length_scale
         if move is None or not gradient @ move <= -DESCENT * unit**2 * np.power(norm(move) / unit, POWER):
             move = -gradient
-        recent.append(phi @ phi / 2)
+        recent.append(float(phi @ phi) / 2)
         trusted = J.fresh or predicted
         reference = max(recent) if trusted else recent[-1]
         for share in 0.5 ** np.arange(MAX_HALVINGS if trusted else 1):

@@ -28,7 +28,7 @@ DIVERGED = 1e20  # A step this many times a typical one is a sign that there is 
 LEAST_PRODUCT = 1e-26
 # Added to the diagonal, so that dependent rows and flat directions leave the factors regular.
 REGULARIZATION, CAREFUL_REGULARIZATION = 1e-9, 1e-13
-LEAST_REGULARIZATION = 1e-20
+LEAST_REGULARIZATION = 1e-20  # For inequalities in careful factors, since their rows have a diagonal.
 # A direction is refined until its equations hold to the first share. Beyond the second, the factors are poor.
 REFINED, INACCURATE, MAX_REFINEMENTS = 1e-6, 1e-2, 4
 # Residuals of this relative size are rounding, and no direction needs to be more accurate.
@@ -174,7 +174,7 @@ class _Path:
         self._bottom = np.concatenate([np.zeros(x.y.size), x.s[k:] / x.z[k:]])
         shift = CAREFUL_REGULARIZATION if self._system.careful else REGULARIZATION
         below = np.full(self._bottom.size, shift)
-        if self._system.careful:  # The rows of the inequalities have a diagonal of their own.
+        if self._system.careful:
             below[x.y.size :] = LEAST_REGULARIZATION
         try:
             self._solve = self._system.factor(self._top + shift, self._bottom + below)

@@ -14,6 +14,8 @@ Matrix = Any  # A dense array or a scipy.sparse one.
 EQUILIBRATION_PASSES = 6
 # The most that equilibration changes a variable's unit, since a tiny entry may be rounding.
 MAX_RESCALING = 1e6
+# q vanishes near some solutions, so a typical force is at least this share of what J makes of a typical step.
+LEAST_FORCE = 1e-3
 
 
 class Solution(NamedTuple):
@@ -80,15 +82,16 @@ class Scaling:
 
     def __init__(self, problem: AffineProblem, length: float) -> None:
         p = problem
-        force = largest(p.q) or length * p.steepest or 1.0
+        force = max(largest(p.q), LEAST_FORCE * length * p.steepest) or 1.0
         columns, rows = _equilibrate(p.J * (length / force), p.rows)
         length = largest(p.size / columns) or length / float(np.median(columns))
         self._steps, self._slacks = columns * length, length / rows
-        work = largest(p.q * self._steps) or force * length
+        J = _scaled(p.J, self._steps, self._steps)
+        work = max(largest(p.q * self._steps), LEAST_FORCE * largest(J)) or 1.0
         self._multipliers = work / self._slacks
         self.problem = replace(
             p,
-            J=_scaled(p.J, self._steps / work, self._steps),
+            J=J / work,
             q=p.q * self._steps / work,
             lower=p.lower / self._steps,
             upper=p.upper / self._steps,

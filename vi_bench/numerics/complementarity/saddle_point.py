@@ -49,13 +49,17 @@ class DenseSystem:
 
 def _dense_factor(J: Array, A: Array, top: Array, bottom: Array) -> Solve:
     n, order = top.size, top.size + bottom.size
-    matrix = np.zeros((order, order))
-    matrix[:n, :n], matrix[n:, :n], matrix[:n, n:] = J, A, A.T
-    matrix.ravel()[:: order + 1] += np.concatenate([top, -bottom])
+    matrix, diagonal = np.empty((order, order)), np.concatenate([top, -bottom])
+    matrix[:n, :n], matrix[n:, :n], matrix[:n, n:], matrix[n:, n:] = J, A, A.T, 0.0
+    matrix.ravel()[:: order + 1] += diagonal
+    # An unknown with a huge diagonal entry must not be the pivot of another, whose digits it would swamp.
+    units = 1 / np.maximum(np.abs(diagonal), 1.0)
+    if units.min(initial=1.0) < 1:
+        matrix *= units
     factors, pivots, singular = lapack.dgetrf(matrix.T, overwrite_a=1)
     if singular:
         raise Breakdown("a linear system is singular")
-    return lambda right: lapack.dgetrs(factors, pivots, right, trans=1)[0]
+    return lambda right: units * lapack.dgetrs(factors, pivots, right, trans=1)[0]
 
 
 class SparseSystem:

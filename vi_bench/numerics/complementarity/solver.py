@@ -21,6 +21,8 @@ DENSE_PROXIMAL, SPARSE_PROXIMAL = 1e-13, 1e-9
 MAX_REFINEMENTS = 12
 # Relative errors: of a sum that has only been rounded, and the most that a solution's equations may keep.
 ROUNDING, SOLVED = 16 * EPS, 1e-13
+# A force that no step excuses. Where there is no solution, the proximal term makes the step huge.
+UNBALANCED = 1e-3
 
 
 def solve_complementarity(
@@ -67,7 +69,7 @@ def _pivot(p: AffineProblem, guess: Solution, attempts: int, exact: bool = True)
         below, above = step < p.lower - length, step > p.upper + length
         wrong_rows = np.where(tight, multipliers < -force, p.rows @ step - p.slack > length)
         wrong_rows[: p.equalities] = False
-        count = np.count_nonzero(pulled | below | above) + np.count_nonzero(wrong_rows)
+        count = int(np.count_nonzero(pulled | below | above) + np.count_nonzero(wrong_rows))
         side, tight = np.where(pulled, 0, side) - below + above, tight ^ wrong_rows
         if solved and count <= (0 if exact else ROUGH_SHARE * step.size):
             return Solution(step, multipliers, side, tight)
@@ -101,7 +103,7 @@ def _solve_active_set(
         change = solve(np.concatenate([dual, primal]))
         step[variables] -= change[:k]
         multipliers[rows] -= change[k:]
-    return bool(error <= SOLVED)
+    return bool(error <= SOLVED and largest(dual) <= UNBALANCED)
 
 
 def _block(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
