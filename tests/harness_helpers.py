@@ -13,18 +13,20 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from vi_bench.cli import main
-from vi_bench.runner.execution.packing import pack
+from vi_bench.runner import plugins
+from vi_bench.runner.execution import job, packing
+from vi_bench.runner.execution.sandbox import Sandbox
 from vi_bench.tracking import StoredRun, open_store
 from vi_bench.tracking.database import Database
 from vi_bench.tracking.logbook import Logbook
-from vi_bench.tracking.record import Record
+from vi_bench.tracking.record import Record, now
 from vi_bench.tracking.store import open_backend
-from vi_bench.tracking.writer import now
 
 COMMAND = [sys.executable, "-m", "vi_bench.cli"]
 TOY = ("problem=shifted", "algorithm=halving")
@@ -40,7 +42,7 @@ class Workspace:
         self.folder = folder
         self._empty_database = empty_database
         shutil.copy(Path(__file__).with_name("harness_plugins.py"), folder / "toys.py")
-        for name in ("shifted", "unruly", "careless", "threads", "gated"):
+        for name in ("shifted", "unruly", "careless", "threads", "gated", "plane"):
             self.write(f"conf/problem/{name}.yaml", f"_target_: toys.{name}\n")
         self.write("conf/algorithm/halving.yaml", "_target_: toys.halving\ndescription: Halves the error\n")
 
@@ -63,6 +65,25 @@ class Workspace:
 
     def run(self, *words: str) -> Ran:
         return self.cli("run", "execution.workers=1", *words)
+
+    def run_here(self, *words: str) -> Ran:
+        """Like `run`, without the second that a worker takes to start. It watches no files."""
+
+        def run(sandbox, cell, folder):
+            with plugins.own_modules(folder):
+                try:
+                    problem = job.build_problem(cell.problem, cell.seed)
+                    return packing.finished(problem, job.solve_problem(cell, problem), 1.0)
+                except Exception as error:
+                    return packing.raised(error, 1.0)
+
+        with mock.patch.object(Sandbox, "run", run):
+            return self.run(*words)
+
+    def edit(self, name: str, old: str, new: str) -> None:
+        text = (self.folder / name).read_text()
+        assert old in text
+        self.write(name, text.replace(old, new))
 
     def spawn(self, *words: str) -> subprocess.Popen:
         return subprocess.Popen(
@@ -122,7 +143,7 @@ def made_up(cell: str = "a", **changes) -> tuple[Record, bytes]:
         curves={"error": [(1, 1.0), (5, 1e-3)]},
         provenance={"commit": "abc"},
     )
-    return dataclasses.replace(record, **changes), pack({"best_x": np.array([1.0, 2.0])})
+    return dataclasses.replace(record, **changes), packing.pack({"best_x": np.array([1.0, 2.0])})
 
 
 def log(*runs: tuple[Record, bytes], store: str | None = None, question: str = "") -> None:

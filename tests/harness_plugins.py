@@ -50,6 +50,33 @@ FAULTS = {
     ),
 }
 
+
+def plane(fault: str = "none"):
+    """A problem with a picture, a metric, a warning and a table."""
+    solved = []
+
+    def F(x):
+        if solved and fault == "picture":
+            os._exit(1)
+        if fault == "growth" and not hasattr(sys, "ballast"):
+            # Have loky replace this worker after the run, as it does one that has grown.
+            from loky import process_executor
+
+            sys.ballast = True
+            process_executor._MAX_MEMORY_LEAK_SIZE = -np.inf
+            process_executor._MEMORY_LEAK_CHECK_DELAY = 0
+        return x - 0.25
+
+    def table(x):
+        solved.append(True)
+        if fault == "table":
+            os._exit(1)
+        return {"name": ["=1+1", 'a,"b"'], "flow": x[: 1 if fault == "ragged" else 2]}
+
+    X = vb.Box(np.zeros(2), np.ones(2))
+    return vb.Problem(F, X, metrics={"sum (m/s)": np.sum}, table=table, warnings=("Mind the gap.",))
+
+
 draws = []
 
 

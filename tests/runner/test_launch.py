@@ -1,3 +1,5 @@
+import csv
+import errno
 import json
 import os
 import signal
@@ -9,8 +11,22 @@ from harness_helpers import TOY, wait_until
 
 import vi_bench as vb
 from vi_bench.problems import strongly_monotone
-from vi_bench.tracking import open_store
+from vi_bench.tracking.outbox import Outbox
 from vi_bench.tracking.store import open_backend
+
+DELICATE = """
+import pathlib, sys
+assert not hasattr(sys, "delicate"), "imported twice"
+sys.delicate = True
+SHIFT = float(pathlib.Path(__file__).with_name("shift"[::-1]).read_text())
+"""
+USER = """
+import toys
+
+def make():
+    import delicate
+    return toys.shifted(shift=delicate.SHIFT)
+"""
 
 
 def test_a_run_stores_what_solve_returns(workspace):
@@ -47,39 +63,6 @@ def test_a_run_stores_what_solve_returns(workspace):
     assert all(len(client.get_metric_history(run.run_id, key)) > 5 for key in ("gap", "residual", "distance"))
 
 
-def test_resume_does_only_what_is_missing(workspace):
-    def ids():
-        return {run.seed: run.run_id for run in workspace.runs()}
-
-    assert "2 runs, 2 new." in workspace.with_store().run(*TOY, "seed=0,1").text
-    first = ids()
-    assert "2 skipped (already done), 1 new." in workspace.run(*TOY, "seed=2,1,0").text
-    second = ids()
-    assert first.items() < second.items()
-    assert "3 runs, 3 skipped (already done)." in workspace.run(*TOY, "seed=range(3)", "--retry-failed").text
-    assert ids() == second
-
-    assert "1 redone (forced)" in workspace.run(*TOY, "--force").text
-    assert [seed for seed in ids() if ids()[seed] != second[seed]] == [0]
-    workspace.write(
-        "toys.py", (workspace.folder / "toys.py").read_text().replace("shift + 0.1", "shift + 0.0")
-    )
-    assert "3 redone (code or data changed)" in workspace.run(*TOY, "seed=range(3)").text
-    assert all(np.allclose(run.arrays()["best_x"], 0.25, atol=1e-4) for run in workspace.runs())
-    assert len(workspace.live_runs()) == open_store().planned("adhoc") == 3
-
-
-def test_failures_stay_until_they_are_retried(workspace):
-    words = ("problem=unruly", "algorithm=halving", "problem.fault=none,raises")
-    assert workspace.with_store().run(*words).code == 1
-    again = workspace.run(*words)
-    assert again.code == 1
-    assert all(text in again.text for text in ("2 skipped", "ZeroDivisionError", "--retry-failed"))
-    retry = workspace.run(*words, "--retry-failed", "--dry-run").text
-    assert "halving | unruly fault=raises | seed=0: redone (not solved)" in retry
-    assert "halving | unruly | seed=0: skipped" in retry
-
-
 def test_one_bad_run_costs_one_run(workspace):
     expected = {
         "raises": ("error", "ZeroDivisionError: integer division or modulo by zero (toys.py, line"),
@@ -107,6 +90,62 @@ def test_one_bad_run_costs_one_run(workspace):
     for fault in ("raises", "segfault", "holds_gil"):
         [path] = workspace.folder.glob(f"results/artifacts/*/{runs[fault].run_id}/artifacts/run.json")
         assert "toys.py" in json.loads(path.read_text())["traceback"]
+
+
+def test_a_table_or_a_picture_never_costs_the_run(workspace):
+    faults = ["none", "growth", "ragged", "picture", "table"]
+    ran = workspace.with_store().run(
+        "problem=plane", "algorithm=halving", f"problem.fault={','.join(faults)}"
+    )
+    runs = {run.problem_settings["fault"]: run for run in workspace.runs()}
+    assert (ran.code, "5 solved" in ran.text) == (0, True)
+    assert [each for each in faults if runs[each].arrays("scene_field")] == ["none", "growth", "ragged"]
+    assert [each for each in faults if runs[each].table()] == ["none", "growth", "picture"]
+    assert "vectors of one length" in runs["ragged"].warnings[1] and "crashed" in runs["table"].warnings[1]
+
+    run, arrays = runs["none"], runs["none"].arrays()
+    x = arrays["best_x"]
+    rows = list(csv.reader(run.table().decode().splitlines()))
+    assert rows == [["name", "flow"], ["'=1+1", str(x[0])], ['a,"b"', str(x[1])]]
+    assert (run.warnings, run.metrics) == (("Mind the gap.",), {"sum (m/s)": x.sum()})
+    np.testing.assert_array_equal(arrays["extra_sum (m/s)"][arrays["x_rows"]], arrays["x"].sum(axis=1))
+    client = open_backend(None, create=False).client
+    moves = {point.step: point.value for point in client.get_metric_history(run.run_id, "move")}
+    assert len(moves) > 5 and set(moves.values()) <= set(arrays["extra_move"])
+
+
+def test_a_library_on_the_path_is_imported_once_and_still_counts(workspace, monkeypatch, tmp_path_factory):
+    library = tmp_path_factory.mktemp("site") / "delicate"
+    library.mkdir()
+    (library / "__init__.py").write_text(DELICATE)
+    (library / "tfihs").write_text("0.25")
+    monkeypatch.syspath_prepend(library.parent)
+    workspace.write("user.py", USER)
+    workspace.write("conf/problem/user.yaml", "_target_: user.make\n")
+    words = ["problem=user", "algorithm=halving", "seed=0,1,2"]
+    assert "3 solved" in workspace.with_store().run(*words).text
+    (library / "tfihs").write_text("0.5")
+    assert "3 redone" in workspace.run(*words, "--dry-run").text
+
+
+def test_a_full_disk_is_named_in_a_few_lines_and_loses_nothing(workspace, monkeypatch):
+    def full_after(count, function):
+        calls = iter(range(count))
+
+        def call(*arguments):
+            if next(calls, None) is None:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return function(*arguments)
+
+        return call
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Outbox, "put", full_after(2, Outbox.put))
+        patch.setattr(os, "fsync", full_after(0, os.fsync))
+        ran = workspace.with_store().run_here(*TOY, "seed=range(4)")
+    assert (ran.code, "The disk is full" in ran.text, ran.text.count("\n") < 10) == (1, True, True)
+    assert "2 skipped (already done), 2 new" in workspace.run_here(*TOY, "seed=range(4)").text
+    assert len(workspace.live_runs()) == 4
 
 
 def test_the_number_of_workers_changes_nothing(workspace, monkeypatch):

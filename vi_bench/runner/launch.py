@@ -1,35 +1,31 @@
 """Running a sweep: decide what is missing, run it, and hand each result to the store."""
 
-import json
+import errno
 import sys
-import uuid
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
 
 from tqdm import tqdm
 
 from vi_bench.runner.cell import Cell
 from vi_bench.runner.identity import provenance
-from vi_bench.runner.identity.fingerprint import UNKNOWN, Fingerprints
-from vi_bench.runner.outcome import Opened, Outcome
+from vi_bench.runner.identity.fingerprint import Fingerprints, digest
+from vi_bench.runner.identity.reuse import CHANGED, REUSED, SKIPPED, VERDICTS, Decision, Matcher, Redo
+from vi_bench.runner.identity.sources import Sources
+from vi_bench.runner.outcome import DISK_FULL, Opened, Outcome
+from vi_bench.runner.planning import catalog
 from vi_bench.runner.planning.sweep import Sweep
 from vi_bench.tracking.logbook import Logbook
-from vi_bench.tracking.record import FILES, FINGERPRINT, MAX_TEXT, Record, Row
-from vi_bench.tracking.writer import now
+from vi_bench.tracking.record import SOURCE_FILE, TABLE_FILE, Record, Versions, new_id
+from vi_bench.tracking.stored import checksum
 
-Redo = Literal["nothing", "failed", "all"]
-
-SKIPPED = "skipped (already done)"
-RESTORED = "restored (done before with this code)"
-REUSED = (SKIPPED, RESTORED)
-NEW = "new"
-CHANGED = "redone (code or data changed)"
-RETRIED = "redone (not solved)"
-FORCED = "redone (forced)"
+__all__ = ["REUSED", "SKIPPED", "Launch", "Redo", "prepare", "run"]
 
 FLUSH_SECONDS = 5
+MAX_CAUSES = 3
+SHIPPED = [catalog.SHIPPED / name for name in ("experiments", "conf/problem", "conf/algorithm")]
 
 
 @dataclass(frozen=True)
@@ -39,54 +35,71 @@ class Launch:
     sweep: Sweep
     logbook: Logbook
     fingerprints: Fingerprints
-    verdicts: list[str]  # one for each cell
+    decisions: dict[str, Decision]  # by the cell's key
+
+    @property
+    def verdicts(self) -> list[str]:
+        return [self.decisions[cell.key].verdict for cell in self.sweep.cells]
 
     @property
     def missing(self) -> list[Cell]:
-        return [
-            cell for cell, verdict in zip(self.sweep.cells, self.verdicts, strict=True) if verdict != SKIPPED
-        ]
+        return [cell for cell in self.sweep.cells if self.decisions[cell.key].verdict not in REUSED]
 
     def headline(self) -> str:
-        counts, total = Counter(self.verdicts), len(self.verdicts)
-        parts = [
-            f"{counts[each]:,} {each}" for each in (SKIPPED, NEW, CHANGED, RETRIED, FORCED) if counts[each]
-        ]
-        return f"{self.sweep.experiment}: {total:,} run{'s' * (total != 1)}, {', '.join(parts)}."
+        counts, total = Counter(self.verdicts), len(self.sweep.cells)
+        parts = [f"{counts[each]:,} {each}" for each in VERDICTS if counts[each]]
+        first = f"{self.sweep.experiment}: {_runs(total)}, {', '.join(parts)}."
+        changed = [each for each in self.decisions.values() if each.verdict == CHANGED]
+        if not changed:
+            return first
+        causes = Counter(each.changed for each in changed).most_common()
+        named = ", ".join(f"{part} ({_runs(count)})" for part, count in causes[:MAX_CAUSES])
+        more = f" and {len(causes) - MAX_CAUSES:,} more" if causes[MAX_CAUSES:] else ""
+        seconds = sum(each.row.ended - each.row.started for each in changed if each.row) / 1000
+        return f"{first}\nChanged: {named}{more}. On one worker, that work took {_duration(seconds)} before."
+
+
+def _runs(count: int) -> str:
+    return f"{count:,} run{'s' * (count != 1)}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def prepare(sweep: Sweep, redo: Redo) -> Launch:
     """Read the store, and change nothing."""
     fingerprints = Fingerprints(sweep.cells)
     logbook = Logbook(sweep.store, sweep.experiment)
-    verdicts = [_verdict(cell, logbook.done.get(cell.key), fingerprints, redo) for cell in sweep.cells]
-    return Launch(sweep, logbook, fingerprints, verdicts)
+    decisions = Matcher(logbook, fingerprints).decide(sweep.cells, redo)
+    return Launch(
+        sweep, logbook, fingerprints, {c.key: d for c, d in zip(sweep.cells, decisions, strict=True)}
+    )
 
 
-def _verdict(cell: Cell, stored: Row | None, fingerprints: Fingerprints, redo: Redo) -> str:
-    if stored is None:
-        return NEW
-    opened = Opened(**json.loads(stored.tags.get(FILES, "{}")))
-    if stored.tags[FINGERPRINT] != fingerprints.of(cell, opened):
-        return CHANGED
-    if redo == "all":
-        return FORCED
-    return RETRIED if redo == "failed" and stored.tags["status"] != "solved" else SKIPPED
-
-
-def run(launch: Launch, arguments: list[str], progress: bool = True) -> str | None:
+def run(launch: Launch, arguments: list[str]) -> str | None:
     """Run the missing cells. If some results could not be logged, return what to tell the user."""
     sweep, logbook, cells = launch.sweep, launch.logbook, launch.missing
-    planned = len(logbook.done.keys() | {cell.key for cell in sweep.cells})
-    logbook.open(sweep.question, planned, bool(cells), _warn)
+    replaced = {key for each in launch.decisions.values() for key in each.replaces}
+    planned = len(logbook.done.keys() - replaced | launch.decisions.keys())
     try:
+        logbook.open(sweep.question, planned, bool(cells), _warn)
         if cells:
             _execute(launch, cells, provenance.of_launch(arguments))
     except KeyboardInterrupt:
         logbook.close(FLUSH_SECONDS)  # what is left stays in the outbox for the next run
         raise
-    except Exception:
+    except Exception as error:
         logbook.close()
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
+            place = f" at {error.filename}" if error.filename else ""
+            raise OSError(
+                errno.ENOSPC,
+                f"The disk is full{place} ({str(error.strerror).rstrip('.')}). Finished runs are kept in "
+                f"{logbook.store.location} or its outbox. Free some space, and run the same command again.",
+            ) from None
         raise
     return logbook.close()
 
@@ -94,16 +107,23 @@ def run(launch: Launch, arguments: list[str], progress: bool = True) -> str | No
 def _execute(launch: Launch, cells: list[Cell], origin: dict[str, str]) -> None:
     statuses: Counter[str] = Counter()
     warned: set[str] = set()
+    sources = Sources(cells, _own_configs(), _own(launch.sweep.file))
     # In a log file each redraw is a line, so there it comes rarely.
     interval = 0.2 if sys.stderr.isatty() else 30
     bar = tqdm(total=len(cells), unit="run", mininterval=interval, smoothing=0, disable=len(cells) == 1)
     with bar, closing(launch.sweep.execute(cells)) as outcomes:
         for cell, outcome in outcomes:
-            fingerprint, opened, doubt = _identify(launch.fingerprints, cell, outcome)
-            launch.logbook.add(_record(launch, cell, outcome, origin, fingerprint, opened), outcome.trace)
-            if doubt and doubt not in warned:
-                warned.add(doubt)
-                _warn(doubt)
+            opened = launch.fingerprints.to_remember(cell, outcome.opened)
+            versions, edited = launch.fingerprints.of_outcome(cell, outcome, opened)
+            others = {TABLE_FILE: outcome.table, SOURCE_FILE: sources.of(cell, opened)}
+            launch.logbook.add(
+                _record(launch, cell, outcome, origin, versions, opened),
+                outcome.trace,
+                {name: content for name, content in others.items() if content is not None},
+            )
+            if edited and edited not in warned:
+                warned.add(edited)
+                _warn(f"{edited} changed during the sweep. The runs that use it are redone next time.")
             statuses[outcome.status] += 1
             bar.set_postfix_str(
                 ", ".join(f"{count} {name}" for name, count in statuses.items()), refresh=False
@@ -111,33 +131,30 @@ def _execute(launch: Launch, cells: list[Cell], origin: dict[str, str]) -> None:
             bar.update()
 
 
+def _own_configs() -> dict[tuple[str, str], Path]:
+    groups = ("problem", "algorithm")
+    return {(g, name): path for g in groups for name, path in catalog.config_files(g).items() if _own(path)}
+
+
+def _own(path: Path | None) -> Path | None:
+    """The path of a config or an experiment, unless it is one of ours."""
+    return None if path is None or path.absolute().parent in SHIPPED else path.absolute()
+
+
 def _warn(text: str) -> None:
     tqdm.write(text, file=sys.stderr)
 
 
-def _identify(fingerprints: Fingerprints, cell: Cell, outcome: Outcome) -> tuple[str, Opened, str | None]:
-    """The fingerprint and the files to store with a run, and a warning if it will have to be redone."""
-    opened = fingerprints.to_remember(cell, outcome.opened)
-    if len(json.dumps(opened._asdict())) > MAX_TEXT:
-        doubt = "A run opened too many files to remember. To resume it, list them under 'files' in its YAML."
-        return UNKNOWN, Opened(), doubt
-    if name := fingerprints.edited(cell, outcome, opened):
-        return UNKNOWN, opened, f"{name} changed during the sweep. The runs that use it are redone next time."
-    return fingerprints.of(cell, opened), opened, None
-
-
 def _record(
-    launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str], fingerprint: str, opened: Opened
+    launch: Launch, cell: Cell, outcome: Outcome, origin: dict[str, str], versions: Versions, opened: Opened
 ) -> Record:
-    # The newest run of a cell is the one that counts, even if the last was made by a clock that ran ahead.
-    earlier = launch.logbook.done.get(cell.key)
-    ended = max(now(), earlier.ended + 1 if earlier else 0)
+    ended = launch.logbook.clock()
     return Record(
-        id=uuid.uuid4().hex,
+        id=new_id(),
         experiment=launch.sweep.experiment,
         name=cell.name.encode(errors="replace").decode()[:250],
         cell=cell.key,
-        fingerprint=fingerprint,
+        fingerprint=digest(versions),
         started=ended - round(1000 * outcome.seconds),
         ended=ended,
         problem=cell.problem.name,
@@ -155,4 +172,14 @@ def _record(
         provenance=outcome.provenance | origin,
         traceback=outcome.traceback,
         files={use: list(names) for use, names in opened._asdict().items() if names},
+        label=cell.label,
+        tuning=cell.tuning,
+        warnings=list(outcome.warnings),
+        problem_defaults=cell.problem.defaults,
+        extras=outcome.extras,
+        extra_curves=outcome.extra_curves,
+        metric_names=list(outcome.metric_names),
+        versions=versions,
+        replaces=list(launch.decisions[cell.key].replaces),
+        checksum=checksum(outcome.trace),
     )

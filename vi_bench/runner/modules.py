@@ -1,7 +1,9 @@
-"""Which modules a worker loads afresh for each run."""
+"""Which modules are the user's own, and which of them a worker loads afresh for each run."""
 
+import re
 import sys
 from collections.abc import Collection
+from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
@@ -19,6 +21,20 @@ def forget(names: Collection[str], folder: Path) -> None:
         own = Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top)
         if own and top not in compiled and top != "vi_bench":
             del sys.modules[name]
+
+
+def in_target_folder(path: Path) -> bool:
+    """Whether a file is part of a library that `pip install --target` has put in a folder on the path."""
+    roots = (Path(entry).resolve() for entry in sys.path)
+    inside = (root for root in roots if root in path.parents)
+    return any(path.relative_to(root).parts[0] in _recorded(root) for root in inside)
+
+
+@cache
+def _recorded(root: Path) -> set[str]:
+    """The files and folders that the installer's records list."""
+    texts = (path.read_text(errors="replace") for path in root.glob("*.dist-info/RECORD"))
+    return {re.split("[/,]", line)[0] for text in texts for line in text.splitlines()}
 
 
 def _top(name: str) -> str:

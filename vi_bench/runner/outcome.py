@@ -1,7 +1,11 @@
 """What a worker hands back."""
 
+import errno
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+# A full disk stops the sweep. It is no result of the run that meets it.
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Opened(NamedTuple):
@@ -24,5 +28,9 @@ class Outcome:
     traceback: str = ""
     opened: Opened = Opened()
     source: str | None = None  # the hash of the vi_bench that the worker loaded, if it lived to tell
-    drawable: bool = False
+    warnings: tuple[str, ...] = ()
+    extras: dict[str, float] = field(default_factory=dict)  # at the best point
+    extra_curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    metric_names: tuple[str, ...] = ()
+    table: bytes | None = None  # a CSV file
     spoiled_worker: bool = False

@@ -1,19 +1,22 @@
-"""Where a store lives, and the few reads that everything else is built on."""
+"""Where a store lives, and the few reads and writes that everything else is built on."""
 
 import hashlib
+import importlib
 import logging
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from vi_bench.tracking.record import Row
+from vi_bench.tracking.record import LOGGED, Record, Row, fit, now
 
 if TYPE_CHECKING:
+    from filelock import BaseFileLock
     from mlflow import MlflowClient
 
 # MLflow's defaults send telemetry, fetch a model catalogue and wait four minutes for a dead server.
@@ -26,13 +29,34 @@ MLFLOW_ENVIRONMENT = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_LOGGING_LEVEL": "WARNING",
+    # MLflow would keep each database open for good, and Windows cannot rename a draft that is open.
+    "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
 }
+# The HTTP statuses that blame a request's content, and not the server, the login or the line.
+REFUSALS = (400, 413, 422)
+MAX_NAME = 250
 
 
 @dataclass(frozen=True)
 class Experiment:
     id: str
     tags: dict[str, str]
+
+
+class Entry(NamedTuple):
+    """A run on its way into the store."""
+
+    record: Record
+    row: Row
+    files: dict[str, bytes]
+
+    @property
+    def name(self) -> str:
+        return fit(self.record.name)[:MAX_NAME]
+
+    @property
+    def status(self) -> str:
+        return "FAILED" if self.record.status == "error" else "FINISHED"
 
 
 class Backend(ABC):
@@ -51,6 +75,20 @@ class Backend(ABC):
     def outbox(self) -> Path:
         """The folder of the runs that have finished and are not logged yet."""
 
+    def lock(self) -> "BaseFileLock":
+        """Whoever changes the store or empties its outbox holds this."""
+        from filelock import FileLock
+
+        return FileLock(self.outbox / "lock")
+
+    @abstractmethod
+    def make_ready(self, say: Callable[[str], None]) -> None:
+        """Raise now, before any work, if the store could not take runs."""
+
+    @abstractmethod
+    def rest(self) -> None:
+        """Let go of what is held open for logging."""
+
     @abstractmethod
     def create(self) -> None:
         """Make the store if it is not there. The caller holds the lock."""
@@ -60,8 +98,14 @@ class Backend(ABC):
         """The experiments that are not deleted, by name."""
 
     @abstractmethod
-    def rows(self, experiment_id: str, keys: Collection[str] | None = None) -> list[Row]:
-        """The runs that are not deleted. Params, metrics and tags outside `keys` may be left out."""
+    def rows(
+        self, experiment_id: str, keys: Collection[str] | None = None, deleted: bool = False
+    ) -> list[Row]:
+        """The live runs, or the deleted ones. Params, metrics and tags outside `keys` may be left out."""
+
+    @abstractmethod
+    def details(self, rows: Sequence[Row], keys: Collection[str] | None) -> list[Row]:
+        """Rows that `rows` has given, now with these keys."""
 
     @abstractmethod
     def artifact_location(self, experiment: str) -> str | None:
@@ -77,14 +121,55 @@ class Backend(ABC):
     @abstractmethod
     def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None: ...
 
+    def add(self, experiment_id: str, entries: Sequence[Entry]) -> dict[str, str]:
+        """Log finished runs. Return the reason for each record, by its id, that MLflow refuses."""
+        from mlflow.entities import Metric, Param
+        from mlflow.exceptions import MlflowException
 
-def connect(uri: str) -> "MlflowClient":
+        client, refused = self.client, {}
+        for entry in entries:
+            record, row, run = entry.record, entry.row, None
+            metrics = [Metric(key, value, record.ended, step) for key, value, step in record.points()]
+            params = [Param(key, value) for key, value in row.params.items()]
+            try:
+                tags = row.tags | {LOGGED: str(now())}
+                run = client.create_run(experiment_id, record.started, tags, entry.name).info
+                client.log_batch(run.run_id, metrics, params, synchronous=True)
+                self.write_artifacts(run.run_id, run.artifact_uri, entry.files)
+                client.set_terminated(run.run_id, entry.status, record.ended)
+            except (MlflowException, OSError) as error:
+                if _http_status(error) not in REFUSALS:
+                    raise
+                refused[record.id] = first_line(error)
+                with suppress(MlflowException):
+                    if run is not None:
+                        client.delete_run(run.run_id)
+        return refused
+
+
+def _http_status(error: Exception) -> int | None:
+    if (response := getattr(error, "response", None)) is not None:
+        return int(response.status_code)
+    # For an answer that is not MLflow's own, as from a proxy, the status is only in the text.
+    if found := re.search(r"failed with error code (\d+)|\b(4\d\d) Client Error", str(error)):
+        return int(found[1] or found[2])
+    return getattr(error, "get_http_status_code", lambda: None)()
+
+
+def load_mlflow() -> None:
     for name, value in MLFLOW_ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    from mlflow import MlflowClient
-
+    importlib.import_module("mlflow")
     for noisy in ("alembic", "urllib3"):
         logging.getLogger(noisy).setLevel(logging.ERROR)
+    # It prints a traceback for each error that it goes on to raise, such as a full disk.
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
+
+
+def connect(uri: str) -> "MlflowClient":
+    load_mlflow()
+    from mlflow import MlflowClient
+
     return MlflowClient(uri, registry_uri=uri)
 
 
@@ -99,4 +184,5 @@ def file_name(text: str) -> str:
 
 
 def first_line(error: BaseException) -> str:
-    return hide_passwords(str(error).strip().partition("\n")[0][:300]) or type(error).__name__
+    text = getattr(error, "strerror", None) or str(error)
+    return hide_passwords(text.strip().partition("\n")[0][:300]) or type(error).__name__

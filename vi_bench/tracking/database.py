@@ -1,23 +1,25 @@
 """A store in a SQLite file, with its artifacts beside it.
 
-Writes go through MLflow. Reads are plain SQL, which spares a resumed sweep the seconds that MLflow takes to
-import, and a report the seconds that it takes to search. A test checks these reads against MLflow's own.
+Reads are plain SQL, which spares a resumed sweep the seconds that MLflow takes to import, and a report the
+seconds that it takes to search. A test checks these reads against MLflow's own.
 """
 
+import json
 import math
+import os
 import sqlite3
 import sys
-import uuid
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from vi_bench.tracking.backend import Backend, Experiment, connect, file_name
+from vi_bench.tracking import inserts, schema, sqlite
+from vi_bench.tracking.backend import Backend, Entry, Experiment, file_name
 from vi_bench.tracking.record import FORMAT, Row, restore_infinity
 
-BUSY_SECONDS = 60
 ARTIFACTS = "artifacts"
 
 
@@ -26,7 +28,8 @@ class Database(Backend):
         self.path = path
         self.folder = path.parent
         self.location = str(path)
-        self.uri = _uri(path)
+        self.uri = sqlite.uri(path)
+        self._connection: sqlite3.Connection | None = None
 
     @property
     def outbox(self) -> Path:
@@ -35,52 +38,72 @@ class Database(Backend):
     def exists(self) -> bool:
         return self.path.is_file() and self.path.stat().st_size > 0
 
-    def create(self) -> None:
+    def make_ready(self, say: Callable[[str], None]) -> None:
         if self.exists():
-            return
-        # MLflow builds its tables in many steps, and cannot finish a database that a kill left half built.
-        for abandoned in self.folder.glob(f".{self.path.name}.new-*"):
-            abandoned.unlink()
-        draft = self.folder / f".{self.path.name}.new-{uuid.uuid4().hex}"
-        connect(_uri(draft)).search_experiments(max_results=1)
-        with closing(sqlite3.connect(draft)) as database, database:
-            # MLflow's own first experiment points at ./mlruns, and would stand empty in the UI.
-            database.execute(
-                "UPDATE experiments SET artifact_location = ?, lifecycle_stage = 'deleted'",
-                [self.artifact_location("Default")],
-            )
-        draft.replace(self.path)
+            with self.lock():
+                with sqlite.writing(self.path) as database:
+                    database.execute("UPDATE experiments SET name = name WHERE 0")  # fails if read-only
+                schema.upgrade(self.path, say)
+                sqlite.choose_journal(self.path)
+
+    def rest(self) -> None:
+        """The last connection to close folds the WAL into the database, which is then whole by itself."""
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+    def create(self) -> None:
+        if not self.exists():
+            schema.create(self.path, self.artifact_location("Default"))
 
     def experiments(self) -> dict[str, Experiment]:
         if not self.exists():
             return {}
         query = "SELECT name, experiment_id FROM experiments WHERE lifecycle_stage = 'active'"
         tags = "SELECT key, value FROM experiment_tags WHERE experiment_id = ?"
-        with self._transaction() as database:
+        with sqlite.reading(self.path) as database:
             return {
                 name: Experiment(str(number), dict(database.execute(tags, [number])))
                 for name, number in database.execute(query).fetchall()
             }
 
-    def rows(self, experiment_id: str, keys: Collection[str] | None = None) -> list[Row]:
-        live = "WHERE experiment_id = ? AND lifecycle_stage = 'active'"
-        chosen = "" if keys is None else f" AND key IN ({', '.join('?' * len(keys))})"
-        joined = f"JOIN runs USING (run_uuid) {live}{chosen}"
-        arguments = [experiment_id, *(keys or ())]
-        with self._transaction() as database:
-            query = f"SELECT run_uuid, status, start_time, end_time, artifact_uri FROM runs {live}"
-            rows = {
-                run: Row(run, status in ("FINISHED", "FAILED"), started or 0, ended or 0, uri)
-                for run, status, started, ended, uri in database.execute(query, [experiment_id])
-            }
-            for table in ("params", "tags"):
-                query = f"SELECT run_uuid, key, value FROM {table} {joined}"
-                for run, key, value in database.execute(query, arguments):
-                    getattr(rows[run], table)[sys.intern(key)] = sys.intern(value or "")
-            query = f"SELECT run_uuid, key, value, is_nan FROM latest_metrics {joined}"
-            for run, key, value, is_nan in database.execute(query, arguments):
-                rows[run].metrics[sys.intern(key)] = math.nan if is_nan else restore_infinity(value)
-        return list(rows.values())
+    def rows(
+        self, experiment_id: str, keys: Collection[str] | None = None, deleted: bool = False
+    ) -> list[Row]:
+        query = "SELECT run_uuid, status, start_time, end_time, artifact_uri FROM runs"
+        arguments = [experiment_id, "deleted" if deleted else "active"]
+        with sqlite.reading(self.path) as database:
+            found = database.execute(f"{query} WHERE experiment_id = ? AND lifecycle_stage = ?", arguments)
+            rows = [
+                Row(run, status in ("FINISHED", "FAILED"), started or 0, ended or 0, uri)
+                for run, status, started, ended, uri in found
+            ]
+            return _filled(database, rows, keys)
+
+    def details(self, rows: Sequence[Row], keys: Collection[str] | None) -> list[Row]:
+        if not rows:
+            return []
+        with sqlite.reading(self.path) as database:
+            return _filled(database, [replace(row, params={}, metrics={}, tags={}) for row in rows], keys)
+
+    def add(self, experiment_id: str, entries: Sequence[Entry]) -> dict[str, str]:
+        with sqlite.explained(self.path, "written"):
+            database = self._connection = self._connection or sqlite.connect(self.path)
+            if not inserts.fits(database):
+                return super().add(experiment_id, entries)
+            query = "SELECT artifact_location, lifecycle_stage FROM experiments WHERE experiment_id = ?"
+            location, stage = (database.execute(query, [experiment_id]).fetchall() or [("", "deleted")])[0]
+            if stage != "active":
+                return {entry.record.id: "its experiment was deleted" for entry in entries}
+            places = [f"{location.rstrip('/')}/{entry.record.id}/{ARTIFACTS}" for entry in entries]
+            _write_durably({_path(place): entry.files for place, entry in zip(places, entries, strict=True)})
+            # The outbox lets go of these runs next, so the commit must reach the disk.
+            database.execute("PRAGMA synchronous = FULL")
+            with database:
+                database.execute("BEGIN IMMEDIATE")
+                for place, entry in zip(places, entries, strict=True):
+                    inserts.insert(database, experiment_id, place, entry)
+        return {}
 
     def artifact_location(self, experiment: str) -> str:
         return (self.folder / ARTIFACTS / file_name(experiment)).as_uri()
@@ -91,15 +114,12 @@ class Database(Backend):
         return (beside if beside.exists() else _path(artifact_uri) / name).read_bytes()
 
     def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None:
-        folder = _path(artifact_uri)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
+        _write_durably({_path(artifact_uri): files})
 
     def follow_move(self) -> None:
         """Point MLflow's absolute artifact paths at the folder that the store is in now."""
         query = "SELECT experiment_id, artifact_location FROM experiments JOIN experiment_tags USING"
-        with self._transaction() as database:
+        with sqlite.reading(self.path) as database:
             locations = database.execute(f"{query} (experiment_id) WHERE key = ?", [FORMAT]).fetchall()
         for number, old in locations:
             parts = PurePosixPath(old).parts
@@ -107,7 +127,7 @@ class Database(Backend):
             if old == new or parts[0] != "file:" or parts[-2] != ARTIFACTS:
                 continue
             # A store that cannot be written is still read, through read_artifact.
-            with suppress(ValueError), self._transaction(write=True) as database:
+            with suppress(ValueError, OSError), sqlite.writing(self.path) as database:
                 database.execute(
                     "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", [new, number]
                 )
@@ -118,21 +138,44 @@ class Database(Backend):
                         [new, number],
                     )
 
-    @contextmanager
-    def _transaction(self, write: bool = False) -> Iterator[sqlite3.Connection]:
-        # Not mode=ro: after a kill, even a reader has to roll the journal back.
-        address = f"{self.path.as_uri()}?mode=rw"
+
+def _filled(database: sqlite3.Connection, rows: list[Row], keys: Collection[str] | None) -> list[Row]:
+    """The rows, with their params, tags and metrics put in."""
+    by_id = {row.run_id: row for row in rows}
+    condition = "run_uuid IN (SELECT value FROM json_each(?))"
+    arguments = [json.dumps(list(by_id))]
+    if keys is not None:
+        condition += " AND key IN (SELECT value FROM json_each(?))"
+        arguments.append(json.dumps(list(keys)))
+    for table in ("params", "tags"):
+        query = f"SELECT run_uuid, key, value FROM {table} WHERE {condition}"
+        for run, key, value in database.execute(query, arguments):
+            getattr(by_id[run], table)[sys.intern(key)] = sys.intern(value or "")
+    query = f"SELECT run_uuid, key, value, is_nan FROM latest_metrics WHERE {condition}"
+    for run, key, value, is_nan in database.execute(query, arguments):
+        by_id[run].metrics[sys.intern(key)] = math.nan if is_nan else restore_infinity(value)
+    return rows
+
+
+def _write_durably(folders: dict[Path, dict[str, bytes]]) -> None:
+    """Write all before flushing any, so that the file system can commit them together."""
+    for folder, files in folders.items():
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+    _flush((folder / name for folder, files in folders.items() for name in files), os.O_RDWR)
+    # A new name lasts only once its folder is flushed. Windows and some file systems cannot do that.
+    with suppress(OSError):
+        _flush({each for folder in folders for each in (folder, *folder.parents[:4])}, os.O_RDONLY)
+
+
+def _flush(paths: Iterable[Path], mode: int) -> None:
+    for path in paths:
+        descriptor = os.open(path, mode)
         try:
-            with closing(sqlite3.connect(address, uri=True, timeout=BUSY_SECONDS)) as database, database:
-                database.execute(f"PRAGMA query_only = {not write}")
-                database.execute("BEGIN")
-                yield database
-        except sqlite3.DatabaseError as error:
-            raise ValueError(f"{self.path} cannot be read as an MLflow database: {error}.") from None
-
-
-def _uri(path: Path) -> str:
-    return "sqlite:///" + "".join(quote(letter) if letter in "%?" else letter for letter in path.as_posix())
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _path(uri: str) -> Path:

@@ -2,27 +2,40 @@
 
 import queue
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from vi_bench.tracking import record as tags
+from vi_bench.tracking import stored, view
 from vi_bench.tracking.backend import first_line
-from vi_bench.tracking.outbox import Outbox
-from vi_bench.tracking.record import Record, Row
+from vi_bench.tracking.outbox import Files, Outbox, Unreadable
+from vi_bench.tracking.record import Record, Row, now
 from vi_bench.tracking.store import Store, open_backend
-from vi_bench.tracking.stored import load_arrays
-from vi_bench.tracking.writer import IDENTITY, Writer, now, untidy
+from vi_bench.tracking.writer import BATCH, IDENTITY, Writer, untidy
 
-# All that resuming and the closing table need of a run. The rest is not kept in memory.
-BRIEF = (*IDENTITY, tags.FINGERPRINT, tags.FILES, "status", "message", "error", "n_evals_to_tol", "time")
-BACKLOG = 32
+# What is read of every run of the experiment, and of the runs that the sweep has too.
+INDEX = (*IDENTITY, tags.SUPERSEDED, tags.VERSIONS, "problem", "algorithm", "seed")
+BRIEF = (
+    *(*INDEX, tags.FILES, tags.CHECKSUM, tags.LABEL, tags.TUNING, tags.WARNINGS, "status", "message"),
+    *("error", "tolerance", "time", "n_evals", "n_evals_to_tol", "n_iters", "n_outside", "jacobians"),
+)
+BACKLOG = 512
+GATHER_SECONDS = 0.25  # quick runs are logged in batches, which share the wait for the disk
+IDLE_SECONDS = 1.0
 
 
 class Logbook:
-    """Logs in a thread of its own, so that runs start while MLflow is still loading."""
+    """Logs in a thread of its own, so that runs start while MLflow is still loading.
+
+    `done` has the run that counts for each cell, and `earlier` the runs that those have superseded. Both
+    hold only the keys of INDEX at first.
+    """
 
     def __init__(self, location: str | None, experiment: str) -> None:
         self._backend = open_backend(location, create=True)
@@ -30,82 +43,164 @@ class Logbook:
         self._outbox = Outbox(self._backend.outbox)
         self._queue: queue.Queue[Path | None] = queue.Queue(BACKLOG)
         self._thread: threading.Thread | None = None
-        self._failure: str | None = None
+        self._failures: list[str] = []
+        self._chosen: dict[str, dict[str, str]] = {}
+        self._logged: dict[str, Row] = {}  # by the record's id, for reading what was handed in
         self.store = Store(self._backend)
 
         # The outbox comes first: a run that another sweep logs meanwhile is then seen twice, not missed.
-        waiting = [_brief(each.row()) for each in self._outbox.records() if each.experiment == experiment]
-        self._labels, rows = self._read()
-        self.done: dict[str, Row] = tags.newest_per_cell([*rows, *waiting])
+        waiting = [each.row() for each in self._outbox.records() if each.experiment == experiment]
+        found = self._backend.experiments().get(experiment)
+        self._labels = found.tags if found else {}
+        rows, deleted = (self._backend.rows(found.id, INDEX, each) if found else [] for each in (False, True))
+        self.done: dict[str, Row] = tags.newest_per_cell([*waiting, *rows])
+        current = {row.tags[tags.RECORD] for row in self.done.values()}
+        self.earlier = [
+            row
+            for row in (*waiting, *rows, *(each for each in deleted if each.tags.get(tags.SUPERSEDED)))
+            if row.finished and tags.CELL in row.tags and row.tags[tags.RECORD] not in current
+        ]
         self._settled = not self._outbox.paths() and not untidy(rows, set())
+        self._latest = max((row.chosen for row in self.done.values()), default=0)
+
+    def detailed(self, rows: Sequence[Row], whole: bool = False) -> list[Row]:
+        """The same rows with the keys of BRIEF, or with all of theirs."""
+        logged = self._backend.details([row for row in rows if row.run_id], None if whole else BRIEF)
+        by_id = {row.run_id: row for row in logged}
+        return [by_id.get(row.run_id, row) for row in rows]
+
+    def reader(self, row: Row) -> stored.Reader:
+        return self._backend.reader(row) if row.run_id else partial(self._read_handed_in, row)
+
+    def clock(self) -> int:
+        """A time that is later than any in the store, even if that was set by a clock that ran ahead."""
+        self._latest = max(now(), self._latest + 1)
+        return self._latest
+
+    def choose(self, row: Row, name: str, new_tags: dict[str, str]) -> None:
+        """Let a stored run count for its cell again. The store itself changes only after `open`."""
+        new_tags = new_tags | {tags.CHOSEN: str(self.clock()), view.NAME: name}
+        self._chosen[row.tags[tags.RECORD]] = new_tags = {k: tags.fit(v) for k, v in new_tags.items()}
+        self._count(replace(row, tags=row.tags | new_tags))
 
     def open(self, question: str, planned: int, adding: bool, warn: Callable[[str], None]) -> None:
-        """Start logging, unless the store needs no change."""
+        """Start logging, unless the store needs no change. A store that cannot take runs raises here."""
         question = tags.fit(question)
         labels = {tags.QUESTION: question} if question and question != self._labels.get(tags.QUESTION) else {}
-        if adding or labels or not self._settled:
+        if adding or labels or self._chosen or not self._settled:
             labels |= {tags.PLANNED: str(planned), tags.LAUNCHED: str(now())}
             self._outbox.folder.mkdir(parents=True, exist_ok=True)
+            self._backend.make_ready(warn)
             self._thread = threading.Thread(target=self._work, args=(labels, warn), daemon=True)
             self._thread.start()
 
-    def add(self, record: Record, trace: bytes) -> None:
+    def add(self, record: Record, trace: bytes, others: Files | None = None) -> None:
         """Once this returns, the run survives a kill."""
-        path = self._outbox.put(record, trace)
-        self.done[record.cell] = _brief(record.row())
+        path = self._outbox.put(record, trace, others)
+        self._count(_brief(record.row()))
         self._queue.put(path)
 
     def close(self, seconds: float | None = None) -> str | None:
-        """Wait for the logging to end, and return the reason if it failed."""
+        """Wait for the logging to end, and return the reason if some of it failed."""
         if self._thread is not None:
             try:
                 self._queue.put(None, timeout=seconds)
             except queue.Full:
                 return None
             self._thread.join(seconds)
-        return self._failure
+        return "\n".join(self._failures) or None
 
     def arrays(self, cell: str, *names: str) -> dict[str, np.ndarray]:
-        row = tags.newest_per_cell(self._read()[1])[cell]
-        read = partial(self._backend.read_artifact, row.run_id, row.artifact_uri)
-        return load_arrays(read, row.run_id, names)
+        return stored.load_arrays(self.reader(self.done[cell]), self.done[cell].tags[tags.RECORD], names)
 
     def table(self, cell: str) -> bytes | None:
-        return None
+        return stored.optional(self.reader(self.done[cell]), tags.TABLE_FILE)
 
     def state(self) -> str:
-        return " ".join(sorted(row.tags[tags.RECORD] for row in self.done.values()))
+        """A text that changes whenever the runs that count do."""
+        return " ".join(sorted(f"{row.tags[tags.RECORD]}@{row.chosen}" for row in self.done.values()))
 
-    def _read(self) -> tuple[dict[str, str], list[Row]]:
-        found = self._backend.experiments().get(self._experiment)
-        return (found.tags, self._backend.rows(found.id, BRIEF)) if found else ({}, [])
+    def _count(self, row: Row) -> None:
+        for former in row.tags.get(tags.REPLACES, "").split():
+            self.done.pop(former, None)
+        self.done[row.tags[tags.CELL]] = row
+
+    def _read_handed_in(self, row: Row, name: str) -> bytes:
+        """An artifact of a run that was in the outbox, and may have been logged since."""
+        record_id = row.tags[tags.RECORD]
+        with suppress(Unreadable):
+            if waiting := self._outbox.read(self._outbox.path(record_id)):
+                files = waiting[1] | {tags.RUN_FILE: waiting[0].to_json().encode()}
+                if name not in files:
+                    raise FileNotFoundError(name)
+                return files[name]
+        if record_id not in self._logged and (found := self._backend.experiments().get(self._experiment)):
+            rows = self._backend.rows(found.id, (tags.RECORD,))
+            self._logged = {each.tags.get(tags.RECORD, ""): _brief(each) for each in rows if each.finished}
+        if record_id not in self._logged:
+            raise FileNotFoundError(name)
+        return self._backend.reader(self._logged[record_id])(name)
+
+    def _batches(self) -> Iterator[list[Path]]:
+        """The runs that are handed in, until `close`."""
+        while True:
+            try:
+                path = self._queue.get(timeout=IDLE_SECONDS)
+            except queue.Empty:
+                self._backend.rest()
+                path = self._queue.get()
+            batch, deadline = [], time.monotonic() + GATHER_SECONDS
+            with suppress(queue.Empty):
+                while path is not None:
+                    batch.append(path)
+                    if len(batch) == BATCH:
+                        break
+                    path = self._queue.get(timeout=max(0, deadline - time.monotonic()))
+            yield batch
+            if path is None:
+                return
 
     def _work(self, labels: dict[str, str], warn: Callable[[str], None]) -> None:
-        paths = iter(self._queue.get, None)
+        batches, writer = self._batches(), Writer(self._backend)
+
+        def catch_up() -> None:
+            writer.launch(self._experiment, labels)
+            writer.drain()
+            writer.choose(self._experiment, self._chosen)
+            self._chosen = {}
+
         # Whatever stops the store (a lost server, a full disk), the sweep goes on into the outbox.
         try:
-            writer = Writer(self._backend)
-            writer.launch(self._experiment, labels)
-            writer.settle(self._experiment)
-            for path in paths:
-                writer.log(path)
+            catch_up()
+            for batch in batches:
+                writer.log(batch)
         except Exception as error:
-            warn(f"Cannot log to {self.store.location}: {first_line(error)}\nThe sweep goes on.")
-            for _ in paths:
+            warn(
+                f"Cannot log to {self.store.location}: {first_line(error)}\nFinished runs wait in the outbox."
+            )
+            for _ in batches:
                 pass
         try:
-            writer = Writer(self._backend)
-            writer.launch(self._experiment, labels)
-            writer.settle(self._experiment)
+            catch_up()
+            writer.tidy(self._experiment)
         except Exception as error:
-            self._failure = (
+            self._failures.append(
                 f"Cannot log to {self.store.location}: {first_line(error)}\n"
                 f"{len(self._outbox.paths())} finished runs are kept in {self._outbox.folder}. "
                 "Run the same command again to log them."
             )
+        finally:
+            self._backend.rest()
+        if writer.refusals:
+            count = len(writer.refusals)
+            self._failures.append(
+                f"{count:,} run{'s' * (count != 1)} could not be logged, and went to {self._outbox.refused}. "
+                f"The first reason: {writer.refusals[0]}"
+            )
 
 
 def _brief(row: Row) -> Row:
-    metrics = {key: row.metrics[key] for key in BRIEF if key in row.metrics}
-    texts = {key: row.tags[key] for key in BRIEF if key in row.tags}
-    return Row(row.run_id, row.finished, row.started, row.ended, row.artifact_uri, {}, metrics, texts)
+    def kept(values: dict) -> dict:
+        return {key: values[key] for key in BRIEF if key in values}
+
+    return replace(row, params=kept(row.params), metrics=kept(row.metrics), tags=kept(row.tags))

@@ -8,42 +8,73 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from vi_bench.tracking.record import Record, check_format
+from vi_bench.tracking.record import FORMAT_VERSION, TRACE_FILE, Record
+from vi_bench.tracking.stored import DAMAGE
 
 STALE_SECONDS = 60
 
+Files = dict[str, bytes]
+
+
+class Unreadable(Exception):
+    """A file in the outbox that holds no whole run, as after a power cut."""
+
 
 class Outbox:
-    """One file for each run: its record as a line of JSON, then its trace.npz."""
+    """One file for each run: its record as a line of JSON, then a zip of its artifacts."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.refused = folder / "refused"
 
-    def put(self, record: Record, trace: bytes) -> Path:
-        path = self.folder / f"{record.id}.run"
+    def put(self, record: Record, trace: bytes, others: Files | None = None) -> Path:
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            for name, content in ({TRACE_FILE: trace} | (others or {})).items():
+                archive.writestr(zipfile.ZipInfo(name), content)
+        path = self.path(record.id)
         draft = path.with_suffix(".part")
-        draft.write_bytes(record.to_json().encode() + b"\n" + trace)
-        return draft.replace(path)
+        try:
+            draft.write_bytes(record.to_json().encode() + b"\n" + packed.getvalue())
+            return draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def path(self, record_id: str) -> Path:
+        return self.folder / f"{record_id}.run"
 
     def paths(self) -> list[Path]:
         return sorted(self.folder.glob("*.run"))
 
     def records(self) -> Iterator[Record]:
         for path in self.paths():
-            if found := self.read(path):
-                yield found[0]
+            with suppress(Unreadable):
+                if found := self.read(path):
+                    yield found[0]
 
-    def read(self, path: Path) -> tuple[Record, bytes] | None:
-        """None if another sweep has logged the run meanwhile, or if a power cut truncated its file."""
+    def read(self, path: Path) -> tuple[Record, Files] | None:
+        """None if another sweep has logged the run meanwhile, or if it is for a newer vi-bench to log."""
         try:
-            line, _, trace = path.read_bytes().partition(b"\n")
+            line, _, packed = path.read_bytes().partition(b"\n")
         except FileNotFoundError:
             return None
-        if not zipfile.is_zipfile(io.BytesIO(trace)):
-            return None
-        fields = json.loads(line)
-        check_format(str(fields["format"]))
-        return Record(**fields), trace
+        try:
+            fields = json.loads(line)
+            if fields["format"] > FORMAT_VERSION:
+                return None
+            with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+                files = {name: archive.read(name) for name in archive.namelist()}
+            if TRACE_FILE in files:
+                return Record(**fields), files
+            if fields["format"] == 1:  # the zip is the trace itself
+                return Record(**fields), {TRACE_FILE: packed}
+        except (*DAMAGE, KeyError, TypeError):
+            pass
+        raise Unreadable("its file is damaged")
+
+    def set_aside(self, path: Path) -> None:
+        self.refused.mkdir(exist_ok=True)
+        path.replace(self.refused / path.name)
 
     def remove_drafts(self) -> None:
         """Remove the files that a kill left half written, but none that another sweep is writing."""

@@ -79,6 +79,10 @@ MAX_KEY = 200  # MLflow takes 250
 Curve = list[tuple[int, float]]
 # For "problem", "algorithm" and "shared": a hash of each file, or other part, that the run depends on.
 Versions = dict[str, dict[str, str]]
+# The part that stands for the driver, which every run uses. Other parts of vi-bench start with it too.
+DRIVER = "vi-bench"
+# The start of a hash that nobody knows, as when a file was edited during the run. It matches no other.
+UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import tempfile
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from http.client import HTTPException
@@ -43,6 +43,12 @@ class Server(Backend):
                     "Start it, or name another store."
                 ) from None
 
+    def make_ready(self, say: Callable[[str], None]) -> None:
+        """It answered when the store was opened, and its database is its own affair."""
+
+    def rest(self) -> None:
+        """Nothing is held open."""
+
     def create(self) -> None:
         self.ping()
 
@@ -50,13 +56,16 @@ class Server(Backend):
         found = self._all_pages(self.client.search_experiments)
         return {each.name: Experiment(each.experiment_id, dict(each.tags)) for each in found}
 
-    def rows(self, experiment_id: str, keys: Collection[str] | None = None) -> list[Row]:
-        def chosen(values: dict[str, Any]) -> dict[str, Any]:
-            return {key: value for key, value in values.items() if keys is None or key in keys}
+    def rows(
+        self, experiment_id: str, keys: Collection[str] | None = None, deleted: bool = False
+    ) -> list[Row]:
+        search = partial(self.client.search_runs, [experiment_id])
+        from mlflow.entities import ViewType
 
+        view = ViewType.DELETED_ONLY if deleted else ViewType.ACTIVE_ONLY
         # A run that another sweep adds between two pages shifts them, so a run can come twice.
         rows = {}
-        for run in self._all_pages(partial(self.client.search_runs, [experiment_id])):
+        for run in self._all_pages(partial(search, run_view_type=view)):
             info, data = run.info, run.data
             rows[info.run_id] = Row(
                 info.run_id,
@@ -64,18 +73,28 @@ class Server(Backend):
                 info.start_time or 0,
                 info.end_time or 0,
                 info.artifact_uri,
-                chosen(data.params),
-                {key: restore_infinity(value) for key, value in chosen(data.metrics).items()},
-                chosen(data.tags),
+                data.params,
+                {key: restore_infinity(value) for key, value in data.metrics.items()},
+                data.tags,
             )
         return list(rows.values())
+
+    def details(self, rows: Sequence[Row], keys: Collection[str] | None) -> list[Row]:
+        return list(rows)  # a search gives every key
 
     def artifact_location(self, experiment: str) -> None:
         return None
 
     def read_artifact(self, run_id: str, artifact_uri: str, name: str) -> bytes:
-        with tempfile.TemporaryDirectory() as folder, self._explained():
-            return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+        try:
+            with tempfile.TemporaryDirectory() as folder, self._explained():
+                return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+        except ValueError:
+            with self._explained():
+                present = [file.path for file in self.client.list_artifacts(run_id)]
+            if name in present:
+                raise
+            raise FileNotFoundError(name) from None
 
     def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None:
         with tempfile.TemporaryDirectory() as folder:

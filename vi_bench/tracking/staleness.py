@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vi_bench.tracking.record import Versions
-from vi_bench.tracking.stored import DRIVER, UNKNOWN, StoredRun
+from vi_bench.tracking.record import DRIVER, UNKNOWN, Versions
+from vi_bench.tracking.stored import StoredRun
 
 MAX_LISTED = 5
 
@@ -73,6 +73,8 @@ class Audit:
             )
             sentences.append(f"{_runs(len(self.unreadable))} without a readable trace: {_listed(names)}.")
         sentences += [f"To bring such runs up to date, run: {each}" for each in self.commands[:MAX_LISTED]]
+        if sentences and not self.commands:
+            sentences.append("To bring such runs up to date, run the Python script that made them again.")
         if self.commands[MAX_LISTED:]:
             sentences.append(f"{len(self.commands) - MAX_LISTED:,} other commands made the rest.")
         return sentences

@@ -15,14 +15,10 @@ import numpy as np
 
 from vi_bench.tracking import record
 from vi_bench.tracking.backend import first_line
-from vi_bench.tracking.record import Row, Versions
+from vi_bench.tracking.record import DRIVER, UNKNOWN, Row, Versions
 
 Reader = Callable[[str], bytes]
 
-# The part of the versions that stands for the driver, which every run uses.
-DRIVER = "vi-bench"
-# The start of a hash that nobody knows, as when a file was edited during the run. It matches no other.
-UNKNOWN = "unknown"
 DAMAGE = (OSError, EOFError, ValueError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 

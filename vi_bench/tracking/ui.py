@@ -2,6 +2,7 @@
 
 import os
 import socket
+import subprocess
 import sys
 
 from vi_bench.tracking import view
@@ -32,6 +33,9 @@ def serve(location: str | None, port: int) -> None:
         raise ValueError(
             f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). Choose another with --port."
         ) from None
+    if os.access(backend.location, os.W_OK):  # The server would migrate an old store in place.
+        backend.outbox.mkdir(parents=True, exist_ok=True)
+        backend.make_ready(print)
     links = _links(backend, f"http://{HOST}:{port}")
     print("Starting the MLflow UI. In about ten seconds, open:", *links, sep="\n")
     print("Ctrl-C stops it.", flush=True)
@@ -41,7 +45,11 @@ def serve(location: str | None, port: int) -> None:
     options = ["--backend-store-uri", backend.uri, "--host", HOST, "--port", str(port), "--workers", "1"]
     options += ["--artifacts-destination", (backend.folder / "artifacts").as_uri()]
     options += ["--registry-store-uri", backend.uri, "--uvicorn-opts", "--log-level warning"]
-    os.execve(sys.executable, [sys.executable, "-P", "-m", "mlflow", "server", *options], environment)
+    command = [sys.executable, "-P", "-m", "mlflow", "server", *options]
+    if sys.platform == "win32":  # There exec starts another process and returns, out of reach of Ctrl-C.
+        subprocess.run(command, env=environment, check=False)
+    else:
+        os.execve(sys.executable, command, environment)
 
 
 def _links(backend: Backend, root: str) -> list[str]:

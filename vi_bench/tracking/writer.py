@@ -1,50 +1,54 @@
 """Moving runs from the outbox into MLflow, each exactly once, whenever the process may be killed.
 
-A run is created, filled, ended and then taken out of the outbox, all under a file lock. So whoever holds
-the lock knows that a RUNNING run whose file is in the outbox was left by a kill, and that a finished run
-whose file is still there must not be logged again.
+A run is logged and then taken out of the outbox, all under a file lock. So whoever holds the lock knows
+that a RUNNING run whose file is in the outbox was left by a kill, and that a finished run whose file is
+still there must not be logged again.
 """
 
-import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-from filelock import FileLock
 
 from vi_bench.tracking import record as tags
 from vi_bench.tracking import view
-from vi_bench.tracking.backend import Backend
-from vi_bench.tracking.outbox import Outbox
-from vi_bench.tracking.record import Record, Row
+from vi_bench.tracking.backend import Backend, Entry
+from vi_bench.tracking.outbox import Files, Outbox, Unreadable
+from vi_bench.tracking.record import Record, Row, now
 
-# Logging takes well under a second, so after this long no other machine is still at it.
-ABANDONED_MILLISECONDS = 600_000
-IDENTITY = (tags.FORMAT, tags.CELL, tags.RECORD)
-
-
-def now() -> int:
-    return time.time_ns() // 1_000_000
+# Counted from the start of logging, which takes seconds. The rest allows for other machines' clocks.
+ABANDONED_MILLISECONDS = 24 * 3600 * 1000
+IDENTITY = (tags.FORMAT, tags.CELL, tags.RECORD, tags.REPLACES, tags.CHOSEN, tags.LOGGED)
+BATCH = 32
 
 
 def untidy(rows: list[Row], waiting: set[str]) -> list[Row]:
     """Those of our runs that are superseded, or that a kill left unfinished."""
     current = {row.run_id for row in tags.newest_per_cell(rows).values()}
     accounted = waiting | {row.tags.get(tags.RECORD) for row in rows if row.finished}
+    latest = now()
     return [
         row
         for row in rows
         if tags.CELL in row.tags
         and row.run_id not in current
-        and (row.tags[tags.RECORD] in accounted or now() - row.started > ABANDONED_MILLISECONDS)
+        and (
+            row.tags.get(tags.RECORD) in accounted
+            or latest - int(row.tags.get(tags.LOGGED, latest)) > ABANDONED_MILLISECONDS
+        )
     ]
 
 
 class Writer:
+    """`refusals` collects the reason for each run that had to be set aside."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._outbox = Outbox(backend.outbox)
-        self._lock = FileLock(backend.outbox / "lock")
+        self._lock = backend.lock()
         self._experiment_ids: dict[str, str] = {}
         self._colors: dict[str, view.Colors] = {}
+        self._handled: dict[str, set[str]] = defaultdict(set)  # the records of each experiment
+        self.refusals: list[str] = []
 
     def launch(self, experiment: str, labels: dict[str, str]) -> None:
         """Make sure that the store and the experiment exist, and tag the experiment."""
@@ -53,56 +57,92 @@ class Writer:
             for key, value in labels.items():
                 self._backend.client.set_experiment_tag(self._experiment_id(experiment), key, value)
 
-    def log(self, path: Path) -> None:
-        """Log a run that this process has just put in the outbox."""
+    def log(self, paths: Sequence[Path], logged: dict[str, set[str]] | None = None) -> None:
+        """Log these runs of the outbox. Pass `logged`, a cache, if some may be in the store already."""
         with self._lock:
-            if found := self._outbox.read(path):
-                self._log(*found)
-                path.unlink()
+            batches: dict[str, list[tuple[Record, Files]]] = defaultdict(list)
+            for path in paths:
+                try:
+                    found = self._outbox.read(path)
+                except Unreadable as error:
+                    self._set_aside(path, str(error))
+                    continue
+                if found is None:
+                    continue
+                name = found[0].experiment
+                self._handled[name].add(found[0].id)
+                if logged is not None and name not in logged:
+                    logged[name] = {row.tags.get(tags.RECORD, "") for row in self._rows(name) if row.finished}
+                if logged is not None and found[0].id in logged[name]:
+                    path.unlink()
+                else:
+                    batches[name].append(found)
+            for name, runs in batches.items():
+                self._log(name, runs)
 
-    def settle(self, experiment: str) -> None:
-        """Log all that waits in the outbox, then clear away unfinished and superseded runs."""
+    def drain(self) -> None:
+        """Log all that waits in the outbox."""
         with self._lock:
             self._outbox.remove_drafts()
             paths = self._outbox.paths()
             logged: dict[str, set[str]] = {}
-            for path in paths:
-                if found := self._outbox.read(path):
-                    record, trace = found
-                    if record.experiment not in logged:
-                        rows = self._rows(record.experiment)
-                        logged[record.experiment] = {
-                            row.tags.get(tags.RECORD, "") for row in rows if row.finished
-                        }
-                    if record.id not in logged[record.experiment]:
-                        self._log(record, trace)
-                path.unlink()
-            for name in {experiment, *logged}:
-                for row in untidy(self._rows(name), {path.stem for path in paths}):
-                    if not row.finished:
-                        self._backend.client.set_terminated(row.run_id, "KILLED")
-                    self._backend.client.delete_run(row.run_id)
+            for first in range(0, len(paths), BATCH):
+                self.log(paths[first : first + BATCH], logged)
+
+    def choose(self, experiment: str, chosen: Mapping[str, dict[str, str]]) -> None:
+        """Make these runs the ones that count, with new tags. They are given by their records' ids."""
+        from mlflow.entities import RunTag
+
+        if not chosen:
+            return
+        with self._lock:
+            client, number = self._backend.client, self._experiment_id(experiment)
+            left = dict(chosen)
+            for deleted in (False, True):
+                for row in self._backend.rows(number, (tags.RECORD,), deleted):
+                    if row.finished and (new := left.pop(row.tags.get(tags.RECORD, ""), None)):
+                        if deleted:
+                            client.restore_run(row.run_id)
+                        new = new | {tags.SUPERSEDED: ""}
+                        client.log_batch(row.run_id, tags=[RunTag(*each) for each in new.items()])
+
+    def tidy(self, experiment: str) -> None:
+        """Mark unfinished and superseded runs as deleted."""
+        with self._lock:
+            client = self._backend.client
+            for name in {experiment, *self._handled}:
+                for row in untidy(self._rows(name), self._handled[name]):
+                    if row.finished:  # The tag tells it from a run that the user has deleted.
+                        client.set_tag(row.run_id, tags.SUPERSEDED, "true")
+                    else:
+                        client.set_terminated(row.run_id, "KILLED")
+                    client.delete_run(row.run_id)
 
     def _rows(self, experiment: str) -> list[Row]:
         return self._backend.rows(self._experiment_id(experiment), IDENTITY)
 
-    def _log(self, record: Record, trace: bytes) -> None:
-        from mlflow.entities import Metric, Param
+    def _log(self, experiment: str, runs: list[tuple[Record, Files]]) -> None:
+        entries = [self._entry(*run) for run in runs]
+        refused = self._backend.add(self._experiment_id(experiment), entries)
+        if refused:
+            # The fault may not be the run's: its experiment may just have been deleted in the UI.
+            del self._experiment_ids[experiment]
+            again = [entry for entry in entries if entry.record.id in refused]
+            refused = self._backend.add(self._experiment_id(experiment), again)
+        for record, _ in runs:
+            if record.id in refused:
+                self._set_aside(self._outbox.path(record.id), f"{record.name}: {refused[record.id]}")
+            else:
+                self._outbox.path(record.id).unlink()
 
-        client, row = self._backend.client, record.row()
-        experiment_id = self._experiment_id(record.experiment)
-        color = {view.COLOR: self._color(experiment_id, record.name)}
-        run = client.create_run(experiment_id, record.started, row.tags | color, record.name).info
-        # Every curve ends in the result's value, which is the one that MLflow shows and sorts by.
-        last = int(record.summary.get("n_evals", 0))
-        metrics = [Metric(key, value, record.ended, last) for key, value in row.metrics.items()]
-        for key, curve in record.curves.items():
-            metrics += [Metric(key, value, record.ended, step) for step, value in curve if step < last]
-        params = [Param(key, value) for key, value in row.params.items()]
-        client.log_batch(run.run_id, metrics, params, synchronous=True)
-        files = {tags.RUN_FILE: record.to_json(indent=1).encode(), tags.TRACE_FILE: trace}
-        self._backend.write_artifacts(run.run_id, run.artifact_uri, files)
-        client.set_terminated(run.run_id, "FAILED" if record.status == "error" else "FINISHED", record.ended)
+    def _set_aside(self, path: Path, reason: str) -> None:
+        self._outbox.set_aside(path)
+        self.refusals.append(reason)
+
+    def _entry(self, record: Record, files: Files) -> Entry:
+        row = record.row()
+        row.tags[view.COLOR] = self._color(self._experiment_id(record.experiment), record.name)
+        return Entry(record, row, files | {tags.RUN_FILE: record.to_json(indent=1).encode()})
 
     def _color(self, experiment_id: str, run_name: str) -> str:
         if experiment_id not in self._colors:

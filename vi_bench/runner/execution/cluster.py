@@ -23,12 +23,12 @@ from vi_bench.runner.cell import Cell, Dependency, Variant
 from vi_bench.runner.execution import packing
 from vi_bench.runner.execution.sandbox import Sandbox, memory_share
 from vi_bench.runner.identity.fingerprint import source_digest
-from vi_bench.runner.outcome import Outcome
+from vi_bench.runner.outcome import DISK_FULL, Outcome
 
 CONNECT_SECONDS = 8
 POLL_SECONDS = 1
 MIN_WINDOW = 32
-LOADED_SOURCE = source_digest(without=())
+LOADED_SOURCE = source_digest()
 
 # On a Dask worker: the sandbox of each sweep in each task thread.
 _sandboxes: dict[tuple[str, int], Sandbox] = {}
@@ -72,6 +72,8 @@ def run_on_cluster(
                 yield running.pop(future), outcome
             bundles = {cell.files: bundles[cell.files] for cell in running.values()}
     except (OSError, CancelledError) as error:
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
+            raise
         raise ValueError(
             f"Lost the Dask cluster at {address} ({type(error).__name__}). Finished runs are kept: "
             "run the same command again to go on."
@@ -110,7 +112,7 @@ def _remote_calls(source: str) -> tuple[Any, Any]:
             from vi_bench.runner.execution import cluster
 
             # The sandbox loads the source from disk, and the worker may have loaded it long ago.
-            found = {cluster.LOADED_SOURCE, cluster.source_digest(without=())}
+            found = {cluster.LOADED_SOURCE, cluster.source_digest()}
         except (ImportError, AttributeError):
             found = set()
         if found != {source}:
@@ -152,7 +154,8 @@ def _relocated(cell: Cell) -> Cell:
         changed = {key: move(value) for key, value in variant.settings.items() if move(value) != value}
         return dataclasses.replace(variant, arguments=variant.arguments | changed, files=())
 
-    return dataclasses.replace(cell, problem=moved(cell.problem), algorithm=moved(cell.algorithm))
+    problem, algorithm, limits = moved(cell.problem), moved(cell.algorithm), move(cell.limits)
+    return dataclasses.replace(cell, problem=problem, algorithm=algorithm, limits=limits, start_files=())
 
 
 def run_task(sweep: str, cell: bytes, bundle: bytes, memory_gb: float | None) -> Outcome:

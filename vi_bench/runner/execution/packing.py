@@ -1,8 +1,10 @@
 """From a result or an exception to the outcome that a worker hands back."""
 
+import csv
 import dataclasses
 import io
 import traceback
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,11 @@ from vi_bench.runner import plugins
 from vi_bench.runner.identity import provenance
 from vi_bench.runner.outcome import Outcome
 from vi_bench.solving.result import Result
+
+# An extra's curve in MLflow has the milestones and about this many other rows. The trace has every row.
+CURVE_POINTS = 40
+# A spreadsheet runs a cell that starts with one of these.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def finished(problem: Problem, result: Result, seconds: float) -> Outcome:
@@ -24,6 +31,7 @@ def finished(problem: Problem, result: Result, seconds: float) -> Outcome:
         "n_evals",
         "n_check_evals",
         "n_iters",
+        "n_outside",
         "time",
         "check_time",
     )
@@ -33,13 +41,15 @@ def finished(problem: Problem, result: Result, seconds: float) -> Outcome:
         summary["n_evals_to_tol"] = trace.n_evals[trace.error < result.tolerance].min(initial=result.n_evals)
     if problem.solution is not None:
         summary["distance"] = np.linalg.norm(result.x - problem.solution)
-    curves = {}
-    for name in ("error", "gap", "residual", "distance"):
-        values = getattr(trace, name)
-        shown = trace.milestone & np.isfinite(values)
-        curves[name] = list(
-            dict(zip(trace.n_evals[shown].tolist(), values[shown].tolist(), strict=True)).items()
-        )
+
+    def curve(values: np.ndarray, shown: np.ndarray) -> list[tuple[int, float]]:
+        shown = shown & np.isfinite(values)
+        return list(dict(zip(trace.n_evals[shown].tolist(), values[shown].tolist(), strict=True)).items())
+
+    rows = len(trace.iteration)
+    spread = trace.milestone | (np.arange(rows) % (1 + rows // CURVE_POINTS) == 0)
+    best = _best_row(result)
+    extras = trace.extras if rows else {}
     return Outcome(
         status=str(result.status),
         message=result.message,
@@ -48,13 +58,44 @@ def finished(problem: Problem, result: Result, seconds: float) -> Outcome:
         seconds=seconds,
         measure=result.measure,
         summary={name: float(value) for name, value in summary.items()},
-        curves=curves,
-        drawable=bool(result.drawing),
+        curves={
+            name: curve(getattr(trace, name), trace.milestone)
+            for name in ("error", "gap", "residual", "distance")
+        },
+        warnings=tuple(result.warnings),
+        extras={name: float(values[best]) for name, values in extras.items()},
+        extra_curves={name: curve(values, spread) for name, values in extras.items()},
+        metric_names=tuple(name for name in problem.metrics or () if name in extras),
     )
 
 
+def _best_row(result: Result) -> int:
+    """The row of the trace that holds the result's point."""
+    trace = result.trace
+    if not len(trace.x):
+        return -1
+    rows = trace.x_rows[(trace.x == result.x).all(axis=1) & trace.milestone[trace.x_rows]]
+    return int(rows[-1]) if len(rows) else -1
+
+
+def table(columns: Mapping[str, Any]) -> bytes:
+    """Named columns as a CSV file, with every digit of each number."""
+
+    def cell(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+
+    lists = {str(name): np.asarray(values, dtype=object) for name, values in dict(columns).items()}
+    if len({values.shape for values in lists.values()}) != 1 or any(v.ndim != 1 for v in lists.values()):
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in lists.items())
+        raise ValueError(f"its columns must be vectors of one length, and they are: {shapes or 'none'}.")
+    text = io.StringIO()
+    csv.writer(text).writerows(map(cell, row) for row in (lists, *zip(*lists.values(), strict=True)))
+    return text.getvalue().encode(errors="replace")
+
+
 def arrays(problem: Problem, result: Result) -> dict[str, np.ndarray]:
-    named = dataclasses.asdict(result.trace) | {"best_x": result.x}
+    named = {name: values for name, values in vars(result.trace).items() if name != "extras"}
+    named |= {f"extra_{name}": values for name, values in result.trace.extras.items()} | {"best_x": result.x}
     if problem.solution is not None:
         named["solution"] = np.asarray(problem.solution, dtype=float)
     return named | {f"drawing_{key}": value for key, value in result.drawing.items()}

@@ -3,11 +3,13 @@
 import dataclasses
 import multiprocessing.resource_tracker
 import os
+import pickle
 import re
 import signal
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
@@ -60,25 +62,24 @@ class Sandbox:
     """
 
     def __init__(self, memory_bytes: int) -> None:
+        # loky replaces a worker that has grown, as one does that loads JAX. That costs no run.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
         self._memory_bytes = memory_bytes
         self._pool: loky.ProcessPoolExecutor | None = None
         self._closed = False
         self._lock = threading.RLock()
         self._scratch = tempfile.TemporaryDirectory(prefix="vi-bench-", ignore_cleanup_errors=True)
-        self._notes = Path(self._scratch.name, "notes")
-        self._opened = Path(self._scratch.name, "opened")
+        self._files = worker.Scratch(*(Path(self._scratch.name, name) for name in worker.Scratch._fields))
+        self._notes = self._files.notes
 
     def run(self, cell: Cell, folder: Path) -> Outcome:
         began = time.perf_counter()
+        self._files.saved.unlink(missing_ok=True)
         try:
-            outcome: Outcome = self._call(worker.run, cell, folder, self._opened)
+            outcome: Outcome = self._call(worker.run, cell, folder, self._files)
         except WorkerDied as death:
             outcome = self._post_mortem(cell, str(death), time.perf_counter() - began)
-        outcome = dataclasses.replace(outcome, opened=read_log(self._opened))
-        if outcome.drawable:
-            # F may fail where the method never went. The run then stands without a picture.
-            with suppress(Exception):
-                outcome = dataclasses.replace(outcome, trace=self._call(worker.draw, folder) or outcome.trace)
+        outcome = dataclasses.replace(outcome, opened=read_log(self._files.opened))
         if outcome.spoiled_worker:
             self._stop()
         return outcome
@@ -90,10 +91,10 @@ class Sandbox:
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            future = self._submit(function, *arguments, self._notes)
+            future = self._submit(function, *arguments)
         except loky.BrokenProcessPool:  # it died between two runs, which is no fault of this one
             self._stop()
-            future = self._submit(function, *arguments, self._notes)
+            future = self._submit(function, *arguments)
         # loky misses a death for as long as a process that F started keeps the worker's pipe open.
         while not wait([future], POLL_SECONDS).done and not self._closed:
             self._kill_orphans()
@@ -148,6 +149,8 @@ class Sandbox:
     def _post_mortem(self, cell: Cell, death: str, seconds: float) -> Outcome:
         heading, _, where = self._notes.read_text(errors="replace").partition("\n")
         phase = heading.partition(" ")[2]
+        if phase in (worker.TABULATING, worker.DRAWING) and self._files.saved.exists():
+            return pickle.loads(self._files.saved.read_bytes())
         limit = worker.hard_limits(cell).get(phase)
         if where.startswith("Timeout") and phase == worker.SOLVING:
             message = (

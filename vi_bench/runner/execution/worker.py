@@ -4,14 +4,18 @@ import ctypes
 import dataclasses
 import faulthandler
 import os
+import pickle
 import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
 
 from vi_bench.problems import Problem
 from vi_bench.runner import plugins
@@ -19,10 +23,10 @@ from vi_bench.runner.cell import Cell
 from vi_bench.runner.execution import job, packing, scene
 from vi_bench.runner.identity.fingerprint import source_digest
 from vi_bench.runner.identity.opened import Watcher
-from vi_bench.runner.outcome import Outcome
+from vi_bench.runner.outcome import DISK_FULL, Outcome
 from vi_bench.solving.result import Result
 
-BUILDING, SOLVING, DRAWING = "building", "solving", "drawing"
+BUILDING, SOLVING, TABULATING, DRAWING = "building", "solving", "tabulating", "drawing"
 GRACE_SECONDS = 5
 MIN_BUILD_SECONDS = 30
 DRAW_SECONDS = 10
@@ -30,7 +34,14 @@ PR_SET_PDEATHSIG = 1
 
 _source: str
 _watcher: Watcher
-_last_run: tuple[Problem, Result] | None = None
+
+
+class Scratch(NamedTuple):
+    """The files through which a worker tells its parent what a crash would lose."""
+
+    notes: Path  # the phase, and where Python was
+    opened: Path  # the user's files that the run has opened
+    saved: Path  # the outcome, while its table and picture are made
 
 
 def hard_limits(cell: Cell) -> dict[str, float | None]:
@@ -62,8 +73,11 @@ def start(parent: int, memory_bytes: int) -> None:
 
 def _follow(parent: int) -> None:
     """Leave with the parent, also where the kernel cannot be asked to see to that."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    # On Windows, getppid() goes on naming a parent that has died, and may name a launcher in between.
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and (os.name == "nt" or os.getppid() == parent):
+            time.sleep(0.5)
     os._exit(1)
 
 
@@ -85,33 +99,51 @@ def _watched(notes: Path, phase: str, seconds: float | None) -> Iterator[None]:
             faulthandler.disable()
 
 
-def run(cell: Cell, folder: Path, opened: Path, notes: Path) -> Outcome:
-    return dataclasses.replace(_run(cell, folder, opened, notes), source=_source)
-
-
-def _run(cell: Cell, folder: Path, opened: Path, notes: Path) -> Outcome:
-    global _last_run
-    _last_run = None
+def run(cell: Cell, folder: Path, scratch: Scratch) -> Outcome:
+    """All in one call, since loky may replace a worker between two."""
     limits, began = hard_limits(cell), time.perf_counter()
     try:
         os.chdir(folder)
-        with plugins.own_modules(folder), _watcher.watch(folder, opened):
-            with _watched(notes, BUILDING, limits[BUILDING]):
+        named = {file.path for file in cell.files if file.counts}
+        with plugins.own_modules(folder), _watcher.watch(folder, scratch.opened, named):
+            with _watched(scratch.notes, BUILDING, limits[BUILDING]):
                 problem = job.build_problem(cell.problem, cell.seed)
-            with _watched(notes, SOLVING, limits[SOLVING]):
+            with _watched(scratch.notes, SOLVING, limits[SOLVING]):
                 result = job.solve_problem(cell, problem)
-        outcome = packing.finished(problem, result, time.perf_counter() - began)
+            outcome = packing.finished(problem, result, time.perf_counter() - began)
+            outcome = dataclasses.replace(outcome, source=_source)
+            if problem.table is not None:
+                outcome = _with_table(outcome, problem.table, result, scratch, limits[BUILDING])
+            return _with_picture(outcome, problem, result, scratch)
     except BaseException as error:  # sys.exit() in F is that run's error too
+        if isinstance(error, OSError) and error.errno in DISK_FULL:
+            raise
         traceback.clear_frames(error.__traceback__)  # frees what filled the memory
-        return packing.raised(error, time.perf_counter() - began)
-    if outcome.drawable:
-        _last_run = (problem, result)
+        return dataclasses.replace(packing.raised(error, time.perf_counter() - began), source=_source)
+
+
+def _with_table(
+    outcome: Outcome, table: Callable[..., Any], result: Result, scratch: Scratch, seconds: float | None
+) -> Outcome:
+    def lacking(reason: str) -> Outcome:
+        return dataclasses.replace(
+            outcome, warnings=(*outcome.warnings, f"The problem's table failed: {reason}")
+        )
+
+    scratch.saved.write_bytes(pickle.dumps(lacking("it crashed or did not return.")))
+    with _watched(scratch.notes, TABULATING, seconds):
+        try:
+            return dataclasses.replace(outcome, table=packing.table(table(result.x.copy())))
+        except (Exception, SystemExit) as error:
+            return lacking(plugins.explain(error))
+
+
+def _with_picture(outcome: Outcome, problem: Problem, result: Result, scratch: Scratch) -> Outcome:
+    """F may fail, crash or hang where the method never went. The run then stands without a picture."""
+    if not scene.wanted(problem, result):
+        return outcome
+    scratch.saved.write_bytes(pickle.dumps(outcome))
+    with _watched(scratch.notes, DRAWING, DRAW_SECONDS), suppress(Exception, SystemExit):
+        arrays = packing.arrays(problem, result) | scene.capture(problem, result)
+        return dataclasses.replace(outcome, trace=packing.pack(arrays))
     return outcome
-
-
-def draw(folder: Path, notes: Path) -> bytes | None:
-    """The last run's arrays again, with its picture. A call of its own, so that it cannot cost the run."""
-    if _last_run is None:
-        return None
-    with plugins.own_modules(folder), _watched(notes, DRAWING, DRAW_SECONDS):
-        return packing.pack(packing.arrays(*_last_run) | scene.capture(*_last_run))

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from vi_bench.runner.cell import Dependency
+from vi_bench.runner.modules import in_target_folder
 from vi_bench.runner.plugins import is_installed
 
 # Compiled readers open such files unseen, so they count wherever they are named.
@@ -104,7 +105,9 @@ def _source(module: str, roots: list[Path]) -> Dependency | None:
     for root in roots + hooked:
         for name in (f"{stem}/__init__.py", *(stem + suffix for suffix in (*EXTENSION_SUFFIXES, ".py"))):
             if (root / name).is_file():
-                return Dependency(name, root / name, is_installed(root / name))
+                return Dependency(
+                    name, root / name, is_installed(root / name) or in_target_folder(root / name)
+                )
     return None
 
 

@@ -4,28 +4,24 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from vi_bench.runner.cell import Cell
+from vi_bench.runner.cell import Cell, Dependency, Pickled, Variant
+from vi_bench.runner.identity import builtin
+from vi_bench.runner.identity.contents import DIGITS, content_digest, file_digest, read_module
 from vi_bench.runner.outcome import Opened, Outcome
 from vi_bench.runner.plugins import PACKAGE
+from vi_bench.tracking.record import DRIVER, UNKNOWN, Versions
 
-# These parts of vi_bench cannot change a run's numbers, but for JOB, which seeds the run and calls solve.
-BYSTANDERS = ("cli", "runner", "tracking", "reporting", "monotonicity")
-JOB = "runner/execution/job.py"
-
-# The fingerprint of a run that cannot be vouched for. It matches none, so the run is redone.
-UNKNOWN = "unknown"
 MAX_WRITTEN = 10
-
-_file_digests: dict[Path, tuple[tuple[int, ...], str]] = {}
 
 
 def digest(value: Any) -> str:
     """A hash of plain data that ignores the order of keys and the difference between 10 and 10.0."""
-    return hashlib.sha256(json.dumps(_canonical(value), sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(json.dumps(_canonical(value), sort_keys=True).encode()).hexdigest()[:DIGITS]
 
 
 def _canonical(value: Any) -> Any:
@@ -36,27 +32,9 @@ def _canonical(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def file_digest(path: Path) -> str:
-    try:
-        status = path.stat()
-        stamp = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-        if path not in _file_digests or _file_digests[path][0] != stamp:
-            with path.open("rb") as file:
-                if path.suffix == ".py":  # git may change the line ends on another machine
-                    content = hashlib.sha256(file.read().replace(b"\r\n", b"\n"))
-                else:
-                    content = hashlib.file_digest(file, "sha256")
-            _file_digests[path] = (stamp, content.hexdigest())
-    except OSError:
-        return "unreadable"
-    return _file_digests[path][1]
-
-
-def source_digest(without: Iterable[str] = BYSTANDERS) -> str:
-    """A hash of vi_bench's own modules. Any part that is not named counts, and so does a new one."""
-    names = (path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py"))
-    kept = [name for name in names if name.partition("/")[0] not in without or name == JOB]
-    return digest({name: file_digest(PACKAGE / name) for name in kept})
+def source_digest() -> str:
+    """A quick hash of all of vi_bench, by which two processes can tell that they have the same."""
+    return digest({path.relative_to(PACKAGE).as_posix(): file_digest(path) for path in PACKAGE.rglob("*.py")})
 
 
 class Fingerprints:
@@ -65,20 +43,24 @@ class Fingerprints:
     def __init__(self, cells: Iterable[Cell]) -> None:
         self._began = time.time()
         self._source = source_digest()
-        variants = {id(each): each for cell in cells for each in (cell.problem, cell.algorithm)}
-        files = {file for each in variants.values() for file in each.files if file.counts}
-        self._at_start = {path: file_digest(path) for path in (_path(file.path) for file in files)}
-        self._known: dict[tuple[str, ...], str] = {}
+        self._at_start: dict[Path, str] = {}
+        self._modules: dict[tuple[str, ...], dict[str, Path]] = {}
+        self._known: dict[tuple[Any, ...], Versions] = {}
         self._written: dict[Path, str] = {}
+        for cell in cells:
+            self.of(cell, Opened())
 
-    def of(self, cell: Cell, opened: Opened) -> str:
-        """What a run of this cell that opened those files must have, to stand."""
-        key = (cell.problem.key, cell.algorithm.key, repr(opened))
+    def of(self, cell: Cell, opened: Opened) -> Versions:
+        """The version of each part that a run of this cell must have to stand, if it opened those files."""
+        key = (cell.problem.key, cell.algorithm.key, cell.start_files, *map(tuple, opened))
         if key not in self._known:
-            parts = [self._source, cell.problem.target, cell.algorithm.target, str(cell.problem.solution)]
-            for name, path in sorted(_inputs(cell, opened).items()):
-                parts.append(f"{name} {self._at_start.setdefault(path, file_digest(path))}")
-            self._known[key] = digest(parts)
+            self._known[key] = {
+                "problem": self._of_variant("problem", cell.problem, opened)
+                | self._of_files(_named(cell.start_files, opened)),
+                "algorithm": self._of_variant("algorithm", cell.algorithm, opened),
+                "shared": {DRIVER: self._of_builtin([builtin.JOB])}
+                | self._of_files({name: _path(name) for name in opened.read}),
+            }
         return self._known[key]
 
     def to_remember(self, cell: Cell, opened: Opened) -> Opened:
@@ -91,25 +73,73 @@ class Fingerprints:
         written = outputs.union(opened.written[:MAX_WRITTEN])  # a new file may be among the named next time
         return Opened(tuple(sorted(read - written)), tuple(sorted(written)))
 
-    def edited(self, cell: Cell, outcome: Outcome, opened: Opened) -> str | None:
-        """An input that has changed since the sweep began, so that nobody knows what the run read."""
+    def of_outcome(self, cell: Cell, outcome: Outcome, opened: Opened) -> tuple[Versions, str | None]:
+        """The versions to store, and a part that changed in mid-sweep, so that nobody knows what ran."""
+        edited = self._edited(cell, outcome, opened)
+        versions = self.of(cell, opened)
+        if edited is None:
+            return versions, None
+        unknown = f"{UNKNOWN} {uuid.uuid4().hex[:DIGITS]}"
+        marked = {
+            group: {part: unknown if part == edited else version for part, version in parts.items()}
+            for group, parts in versions.items()
+        }
+        return marked, edited
+
+    def _edited(self, cell: Cell, outcome: Outcome, opened: Opened) -> str | None:
         if outcome.source not in (None, self._source):
-            return "vi-bench's source"
-        for name, path in _inputs(cell, opened).items():
-            if path in self._at_start:
-                if file_digest(path) != self._at_start[path]:
-                    return name
-            elif path.exists() and path.stat().st_ctime > self._began:
-                return name
-        return None
+            used = {path for modules in self._modules.values() for path in modules.values()}
+            if outcome.source != source_digest() or any(map(self._has_changed, used)):
+                return DRIVER
+        inputs = _named(cell.files, opened) | {name: _path(name) for name in opened.read}
+        return next((name for name, path in inputs.items() if self._has_changed(path)), None)
+
+    def _has_changed(self, path: Path) -> bool:
+        if path not in self._at_start and path.exists() and path.stat().st_ctime > self._began:
+            return True
+        return content_digest(path) != self._version(path)
+
+    def _version(self, path: Path) -> str:
+        if path not in self._at_start:
+            self._at_start[path] = content_digest(path)
+        return self._at_start[path]
+
+    def _of_variant(self, group: str, variant: Variant, opened: Opened) -> dict[str, str]:
+        parts = {f"the definition of {group} {variant.name}": digest([variant.target, str(variant.solution)])}
+        for name in _builtin_names([{"_target_": variant.target}, variant.pickled, variant.arguments]):
+            parts[f"{DRIVER}: {name}"] = self._of_builtin([name])
+        return parts | self._of_files(_named(variant.files, opened))
+
+    def _of_files(self, files: dict[str, Path]) -> dict[str, str]:
+        parts = {}
+        for name, path in sorted(files.items()):
+            parts[name] = self._version(path)
+            if path.suffix == ".py" and (module := read_module(path)) and module.used:
+                parts[f"{DRIVER}: for {name}"] = self._of_builtin(module.used)
+        return parts
+
+    def _of_builtin(self, names: Iterable[str]) -> str:
+        key = tuple(sorted(names))
+        if key not in self._modules:
+            self._modules[key] = builtin.modules_behind(key)
+        return digest({name: self._version(path) for name, path in self._modules[key].items()})
 
 
-def _inputs(cell: Cell, opened: Opened) -> dict[str, Path]:
+def _builtin_names(value: Any) -> Iterator[str]:
+    """The names in vi_bench that targets and pickled objects refer to, at any depth."""
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _builtin_names(item)
+    names = [str(value.get("_target_"))] if isinstance(value, dict) else []
+    names += value.modules if isinstance(value, Pickled) else []
+    yield from (name.replace(":", ".") for name in names if name.partition(".")[0] == "vi_bench")
+
+
+def _named(files: Iterable[Dependency], opened: Opened) -> dict[str, Path]:
+    """The inputs among the files that a config and its source name."""
     written = set(map(_path, opened.written))
-    named = [
-        file for file in cell.files if file.counts and not {_path(file.name), _path(file.path)} & written
-    ]
-    return {file.name: _path(file.path) for file in named} | {name: _path(name) for name in opened.read}
+    counted = ((file, _path(file.path)) for file in files if file.counts)
+    return {file.name: path for file, path in counted if not {_path(file.name), path} & written}
 
 
 def _path(name: str | Path) -> Path:

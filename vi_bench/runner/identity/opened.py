@@ -5,11 +5,12 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from vi_bench.runner.modules import in_target_folder
 from vi_bench.runner.outcome import Opened
 from vi_bench.runner.plugins import is_installed
 
@@ -26,15 +27,22 @@ class Watcher:
 
     def __init__(self) -> None:
         self._log: IO[str] | None = None
+        self._lasting: set[tuple[str, bool]] = set()
         sys.addaudithook(self._audit)
 
     @contextmanager
-    def watch(self, folder: Path, log: Path) -> Iterator[None]:
-        """Each file is noted in `log` at once, so that the list outlives a crash."""
+    def watch(self, folder: Path, log: Path, named: Collection[Path]) -> Iterator[None]:
+        """Each file is noted in `log` at once, so that the list outlives a crash.
+
+        `named` are the files that the run is known to depend on.
+        """
+        self._named = named
         self._folder, self._began = folder.resolve(), time.time()
         self._scratch, self._called_program = log.parent, False
         self._seen: set[tuple[str, bool]] = set()
         with log.open("w") as self._log:
+            self._log.writelines(f"{json.dumps(note)}\n" for note in self._lasting)
+            self._log.flush()
             try:
                 yield
             finally:
@@ -51,6 +59,17 @@ class Watcher:
                 self._seen.add(use)
                 if note := self._note(*use):
                     print(json.dumps(note), file=self._log, flush=True)
+                    if self._stays_loaded(*note):
+                        self._lasting.add(note)
+
+    def _stays_loaded(self, name: str, writing: bool) -> bool:
+        """A package outside the working folder is loaded once, and later runs use its files unseen."""
+        path, roots = self._folder / name, (Path(entry).resolve() for entry in sys.path)
+        if writing or path.resolve() in self._named or not path.is_file():
+            return False
+        if path.suffix == ".py" and not path.is_relative_to(self._folder):
+            return True
+        return any(root in path.parents for root in roots if not self._folder.is_relative_to(root))
 
     def _note(self, name: str, writing: bool) -> tuple[str, bool] | None:
         if "__pycache__" in name:
@@ -58,6 +77,8 @@ class Watcher:
         path = Path(os.path.normpath(Path(name).absolute()))
         inside = path.is_relative_to(self._folder)
         if is_installed(path) or path.parent == self._scratch:
+            return None
+        if in_target_folder(path):
             return None
         if not inside and str(path).startswith(SYSTEM_FOLDERS):
             return None

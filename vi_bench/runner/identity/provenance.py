@@ -15,7 +15,8 @@ import psutil
 from vi_bench.runner.plugins import PACKAGE
 from vi_bench.tracking.backend import hide_passwords
 
-PACKAGES = ("vi_bench", "numpy", "scipy", "highspy", "daqp")
+PACKAGES = ("vi_bench", "numpy", "scipy", "highspy", "daqp", "clarabel", "piqp")
+GIT_SECONDS = 5
 
 
 @cache
@@ -31,7 +32,10 @@ def of_machine() -> dict[str, str]:
 
 
 def of_launch(arguments: list[str]) -> dict[str, str]:
-    return {"commit": _commit(), "command": hide_passwords(shlex.join(["vi-bench", *arguments]))}
+    """`arguments` are those of the command line, and empty for a sweep that has no such form."""
+    command = hide_passwords(shlex.join(["vi-bench", *arguments])) if arguments else ""
+    found = {"commit": _commit(), "user_commit": _commit_of(Path.cwd()), "command": command}
+    return {key: text for key, text in found.items() if text}
 
 
 def _processor() -> str:
@@ -44,16 +48,27 @@ def _processor() -> str:
 
 def _commit() -> str:
     """vi_bench's commit: that of its checkout, or the one that pip installed it from."""
-    with suppress(OSError, subprocess.SubprocessError):
-        if (PACKAGE.parent / ".git").exists():
-            changed = _git("status", "--porcelain", "--", "vi_bench", "conf")
-            return _git("rev-parse", "HEAD") + (" with local changes" if changed else "")
+    if (PACKAGE.parent / ".git").exists() and (found := _commit_of(PACKAGE.parent, "vi_bench", "conf")):
+        return found
     with suppress(metadata.PackageNotFoundError, KeyError):
         source = json.loads(metadata.distribution("vi_bench").read_text("direct_url.json") or "{}")
         return str(source["vcs_info"]["commit_id"])
     return "unknown"
 
 
-def _git(*arguments: str) -> str:
-    command = ["git", "--no-optional-locks", "-C", str(PACKAGE.parent), *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=5).stdout.strip()
+def _commit_of(folder: Path, *parts: str) -> str:
+    """The commit of the checkout that holds this folder, if there is one.
+
+    Without `parts`, new files do not count as changes, since the store itself is usually among them.
+    """
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
+        done = subprocess.run(command, capture_output=True, check=True, timeout=GIT_SECONDS)
+        return done.stdout.decode(errors="replace").strip()
+
+    with suppress(OSError, subprocess.SubprocessError):
+        commit = git("rev-parse", "HEAD")
+        changed = git("status", "--porcelain", *(("--", *parts) if parts else ("--untracked-files=no",)))
+        return f"{commit} with local changes" if changed else commit
+    return ""
