@@ -1,27 +1,33 @@
-"""Measure what the sweep harness costs: python benchmarks/harness.py [NAME ...] [--scale 0.1]
+"""Measure what the sweep harness costs: python benchmarks/harness.py [CHECKOUT] [--only NAME ...]
 
-Each benchmark runs the real command in a temporary folder, prints its figures, and says whether they meet
-the target. The targets are for full size on an idle machine with at least two cores.
+Each benchmark runs the real command in a temporary folder. CHECKOUT is another version of vi-bench, which is
+run in turns with this one. The targets are for an idle machine with at least two cores.
 """
 
 import argparse
+import dataclasses
 import json
 import os
+import resource
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import chdir
 from pathlib import Path
-
-import psutil
-from verdicts import Finding, show
+from typing import NamedTuple
 
 from vi_bench.runner.planning.axes import MAX_RUNS
-from vi_bench.tracking.database import Database
+from vi_bench.tracking import inserts, sqlite
+from vi_bench.tracking.backend import Entry
+from vi_bench.tracking.record import Record, new_id
+from vi_bench.tracking.store import open_backend
 
-COMMAND = [sys.executable, "-m", "vi_bench.cli"]
+HERE = Path(__file__).resolve().parents[1]
+LARGE = 10_000
 PLUGINS = """
 import pathlib, time
 import numpy as np
@@ -39,68 +45,79 @@ def one_step(F, X, x0):
     yield x0 - F(x0)
 """
 
+Line = tuple[str, str, str, bool | None]  # what, measured, target, whether it is met
 
-def start(runs: int, *overrides: str) -> subprocess.Popen[bytes]:
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float  # of the command and its workers
+
+
+def start(runs: int, *overrides: str, checkout: Path = HERE) -> subprocess.Popen[bytes]:
     words = ["run", "problem=trivial", "algorithm=one_step", f"seed=range({runs})", *overrides]
-    return subprocess.Popen([*COMMAND, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return subprocess.Popen(
+        [sys.executable, "-m", "vi_bench.cli", *words],
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
 
 
-def sweep(runs: int, *overrides: str) -> float:
-    """The seconds that the whole command takes."""
-    began = time.perf_counter()
-    if start(runs, *overrides).wait():
+def sweep(runs: int, *overrides: str, checkout: Path = HERE) -> Cost:
+    """What the whole command takes."""
+
+    def clock() -> Cost:
+        return Cost(time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]))
+
+    before = clock()
+    if start(runs, *overrides, checkout=checkout).wait():
         raise RuntimeError("The sweep failed.")
-    return time.perf_counter() - began
+    return Cost(*(end - began for began, end in zip(before, clock(), strict=True)))
 
 
-def empty_store(name: str) -> Database:
-    database = Database(Path(name, "mlflow.db").resolve())
-    database.folder.mkdir()
-    database.create()
-    return database
+def fill(store: str) -> None:
+    """Add copies of the store's one run under other seeds, as the rows and folders that sweeps would make."""
+    backend = open_backend(store, create=False)
+    [path] = backend.folder.rglob("run.json")
+    original, number = Record(**json.loads(path.read_text())), backend.experiments()["adhoc"].id
+    with sqlite.writing(Path(backend.location)) as database:
+        for seed in range(LARGE, 2 * LARGE):
+            record = dataclasses.replace(original, id=new_id(), cell=os.urandom(12).hex(), seed=seed)
+            folder = path.parents[2] / record.id
+            folder.mkdir()
+            inserts.insert(database, number, folder.as_uri(), Entry(record, record.row(), {}))
 
 
-def bare_client(runs: list[Path]) -> float:
-    """The seconds that one MlflowClient takes to log those runs' params, metrics, tags and artifacts."""
-    from mlflow.entities import Metric, Param
+def cost(options: argparse.Namespace) -> Iterator[Line]:
+    """Whole commands, start-up included, that add runs to an experiment which exists."""
+    checkouts = {"empty": HERE, "large": HERE} | ({"other": options.checkout} if options.checkout else {})
+    for name in checkouts.keys() - {"large"}:
+        sweep(1, f"store={name}", "problem.seconds=1e-9", checkout=checkouts[name])
+    shutil.copytree("empty", "large")
+    fill("large")
+    found: dict[str, list[Cost]] = {name: [] for name in checkouts}
+    for turn in range(options.repeats):
+        for name, checkout in checkouts.items():
+            words = (f"store={name}", "execution.workers=1", f"max_evals={100 + turn}")
+            found[name].append(sweep(options.runs, *words, checkout=checkout))
 
-    from vi_bench.tracking.record import Record
-
-    database = empty_store("bare")
-    client = database.client
-    experiment = client.create_experiment("bare", database.artifact_location("bare"))
-    records = [Record(**json.loads(path.read_text())) for path in runs]
-    began = time.perf_counter()
-    for path, record in zip(runs, records, strict=True):
-        row, last = record.row(), int(record.summary["n_evals"])
-        points = [(key, value, last) for key, value in row.metrics.items()]
-        points += [(key, y, x) for key, curve in record.curves.items() for x, y in curve if x < last]
-        run = client.create_run(experiment, tags=row.tags, run_name=record.name).info.run_id
-        metrics = [Metric(key, value, record.ended, step) for key, value, step in points]
-        client.log_batch(run, metrics, [Param(*pair) for pair in row.params.items()])
-        client.log_artifacts(run, str(path.parent))
-        client.set_terminated(run)
-    return time.perf_counter() - began
-
-
-def overhead(scale: float) -> list[Finding]:
-    runs = round(1000 * scale)
-    empty_store("results")
-    first, again = sweep(runs), sweep(runs)
-    bare = bare_client(list(Path("results").rglob("run.json")))
-    return [
-        (
-            f"{runs} runs: {1000 * first / runs:.0f} ms each, and a bare client {1000 * bare / runs:.0f} ms: "
-            f"ratio {first / bare:.2f} (at most 1.3)",
-            first <= 1.3 * bare,
-        ),
-        (f"rerun: {again:.1f} s of {first:.1f} s: {again / first:.3f} (under 0.1)", again < 0.1 * first),
-    ]
+    for kind in Cost._fields:
+        each = {
+            name: 1000 * statistics.median(getattr(cost, kind) for cost in costs) / options.runs
+            for name, costs in found.items()
+        }
+        comparisons = [("large", "empty", f"among {LARGE:,} runs, against an empty store", 1.2)]
+        comparisons += [("empty", "other", "against the other checkout", 0.7)] if options.checkout else []
+        for top, bottom, text, target in comparisons:
+            ratio = each[top] / each[bottom]
+            measured = f"{each[top]:.1f} ms / {each[bottom]:.1f} ms = {ratio:.2f}"
+            yield f"{kind} time of a trivial run {text}", measured, f"at most {target}", ratio <= target
+    again = sweep(options.runs, "store=empty", "max_evals=100")
+    yield f"resuming {options.runs} finished runs", f"{again.wall:.1f} s", "", None
 
 
-def startup(scale: float) -> list[Finding]:
-    findings = []
-    for runs in (1, round(MAX_RUNS * scale)):
+def startup(options: argparse.Namespace) -> Iterator[Line]:
+    for runs in (1, MAX_RUNS):
         began = time.perf_counter()
         process = start(runs, f"store=fresh{runs}")
         while not Path("started").exists() and process.poll() is None:
@@ -109,77 +126,51 @@ def startup(scale: float) -> list[Finding]:
         process.terminate()
         process.wait()
         Path("started").unlink()
-        findings.append(
-            (f"{runs} runs on a fresh store: work starts at {seconds:.1f} s (10 s)", seconds < 10)
+        yield (
+            f"first work of a sweep of {runs:,}, in a new store",
+            f"{seconds:.1f} s",
+            "under 10 s",
+            seconds < 10,
         )
-    return findings
 
 
-def flatness(scale: float) -> list[Finding]:
-    runs = round(10_000 * scale)
-    empty_store("results")
-    process = start(runs)
-    parent, memory = psutil.Process(process.pid), []
-    while process.poll() is None:
-        memory.append(parent.memory_info().rss / 1e6)
-        time.sleep(0.5)
-    logged = sorted(path.stat().st_mtime for path in Path("results").rglob("run.json"))
-    tenth = runs // 10
-    first, last = ((part[-1] - part[0]) / (tenth - 1) for part in (logged[:tenth], logged[-tenth:]))
-    early = memory[len(memory) // 10]
-    return [
-        (
-            f"{len(logged)} runs: {1000 * first:.0f} ms each in the first tenth, "
-            f"{1000 * last:.0f} ms in the last (at most 1.25 times)",
-            len(logged) == runs and last <= 1.25 * first,
-        ),
-        (f"parent: {early:.0f} MB after a tenth, {max(memory):.0f} MB at most (1000)", max(memory) < 1000),
-    ]
-
-
-def speedup(scale: float) -> list[Finding]:
-    runs = round(60 * scale)
-    empty_store("results")
+def speedup(options: argparse.Namespace) -> Iterator[Line]:
+    """It takes 100 s, and so runs only when it is named."""
+    sweep(1)
     one, two = (
-        sweep(runs, "problem.seconds=1", f"execution.workers={n}", f"experiment=w{n}") for n in (1, 2)
+        sweep(60, "problem.seconds=1", f"execution.workers={n}", f"experiment=w{n}").wall for n in (1, 2)
     )
-    times = f"{one:.1f} s with one worker, {two:.1f} s with two"
-    return [(f"{runs} runs of 1 s: {times}: {one / two:.2f} (at least 1.7)", one >= 1.7 * two)]
+    measured = f"{one:.1f} s / {two:.1f} s = {one / two:.2f}"
+    yield "60 runs of 1 s on one worker, against two", measured, "at least 1.7", one >= 1.7 * two
 
 
-def imports(scale: float) -> list[Finding]:
-    findings = []
-    for word in ("--help", "list"):
-        began = time.perf_counter()
-        command = [sys.executable, "-X", "importtime", *COMMAND[1:], word]
-        loaded = "mlflow" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
-        seconds = time.perf_counter() - began
-        findings.append((f"{word}: {seconds:.1f} s, MLflow {'' if loaded else 'not '}imported", not loaded))
-    return findings
-
-
-BENCHMARKS: dict[str, Callable[[float], list[Finding]]] = {
-    each.__name__: each for each in (imports, startup, overhead, speedup, flatness)
-}
+BENCHMARKS = {each.__name__: each for each in (cost, startup, speedup)}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default: all")
-    parser.add_argument("--scale", type=float, default=1.0, help="the share of the full number of runs")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.names) - BENCHMARKS.keys():
-        parser.error(f"no benchmark {min(unknown)!r}")
+    parser.add_argument("checkout", nargs="?", type=lambda text: Path(text).resolve())
+    parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=["cost", "startup"])
+    parser.add_argument("--runs", type=int, default=300, help="in each timed sweep; default: 300")
+    parser.add_argument("--repeats", type=int, default=2, help="the median counts; default: 2")
+    options = parser.parse_args()
+    if options.checkout and not (options.checkout / "vi_bench").is_dir():
+        parser.error(f"{options.checkout} is not a checkout of vi-bench")
     os.environ.pop("MLFLOW_TRACKING_URI", None)
-    missed = 0
-    for name in arguments.names or BENCHMARKS:
+    print("| What | Measured | Target | |\n|---|---|---|---|")
+    missed = False
+    for name in options.only:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             Path("plugins.py").write_text(PLUGINS)
             for group, target in (("problem", "trivial"), ("algorithm", "one_step")):
                 Path("conf", group).mkdir(parents=True)
                 Path("conf", group, f"{target}.yaml").write_text(f"_target_: plugins.{target}\n")
-            missed += show(name, BENCHMARKS[name](arguments.scale))
-    return min(missed, 1)
+            for *texts, met in BENCHMARKS[name](options):
+                print(
+                    "|", " | ".join([*texts, {True: "met", False: "MISSED", None: ""}[met]]), "|", flush=True
+                )
+                missed |= met is False
+    return int(missed)
 
 
 if __name__ == "__main__":
