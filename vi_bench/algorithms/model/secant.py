@@ -14,10 +14,10 @@ from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
-# A step is judged by the work that F does along it, as a share of what the model expected. Above AGREES the
-# radius grows, and faster if the share is within EXACT of 1.
-AGREES, EXACT = 0.6, 0.1
-GROWTH, FAST_GROWTH = 3.0, 10.0
+# A step is judged by the work that F does along it, as a share of what the model expected. It is taken above
+# ACCEPTABLE. Above AGREES the radius grows, and faster if the share is within EXACT of 1.
+ACCEPTABLE, AGREES, EXACT = 0.3, 0.6, 0.02
+GROWTH, FAST_GROWTH = 2.0, 10.0
 PROGRESS = 0.9  # A step that cuts the best error to this share is good whatever the work, as in a game.
 # The radius stays above this share of the last good step. Shorter steps would teach the model only rounding.
 LEAST_RADIUS = 1e-3
@@ -94,15 +94,19 @@ def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: Seca
             radius = BACK_OFF * length
             continue
         model.learn(move, g - base.f)
-        # Both are trapezoid rules. Where F is a gradient, this is the usual ratio of a trust region method.
-        agreement = float((base.f + g) @ move) / (float((2 * base.f + expected) @ move) or -np.inf)
+        # Both are trapezoid rules. Where F is a gradient, theirs is the ratio of a trust region method.
+        work, expected_work = -float((base.f + g) @ move), -float((2 * base.f + expected) @ move)
+        uphill = expected_work < 0 and record.seems_monotone  # Only the model's own errors lead that way.
+        agreement = work / expected_work if expected_work and not uphill else 0.0
         progress = record.best.error < PROGRESS * best.error
         if progress or agreement > AGREES:
             radius = max(radius, (FAST_GROWTH if abs(agreement - 1) < EXACT else GROWTH) * length)
-        elif agreement <= 0:
-            radius = max(least, length * min(max(2 / (1 - agreement), BACK_OFF), 0.5))
-        if progress or agreement > 0:
+        if progress or agreement > ACCEPTABLE:
             base, least = Point(y, g), LEAST_RADIUS * length
+        else:
+            radius = max(least, length / GROWTH)
+            if record.seems_monotone and agreement <= 0:
+                model.prefer_monotone()
 
 
 def taught_model(record: Record) -> SecantModel:

@@ -15,7 +15,10 @@ SCORE_MEMORY = 0.7  # The discount on past prediction errors.
 # Process noises of the Kalman filters: how fast they forget. The least suits an affine F, whose Jacobian it
 # finds in n steps, and the largest a rough one.
 ROUGH, SMOOTH, AFFINE = 1e-1, 1e-5, 1e-12
-SKEW_SHARE = 0.3  # Of an error across the step, the share that BFGS blames on the skew part.
+# Of an error across the step, the share that BFGS blames on the skew part: for nearly a gradient, and else.
+LITTLE_SKEW, SOME_SKEW = 0.05, 0.3
+DISTRUST = 2.0  # What a failed step adds to a score, which is a discounted sum of logarithms of errors.
+HANDICAP = 2.0  # The first score of the fits that assume a structure, so that luck does not elect them.
 LEAST_CURVATURE = 0.1  # Powell's damping: one update leaves at least this share of the curvature.
 LEAST_SCALING = 0.3  # One flat step says little about the other directions, so it shrinks them no further.
 DIAGONAL_WEIGHT = 100.0  # How much more readily a diagonal entry changes than all the rest of its row.
@@ -26,12 +29,21 @@ class SecantModel:
 
     def __init__(self) -> None:
         self._fits: list[_Fit] = []
-        self._scores = np.zeros(0)
+        self._scores, self._used = np.zeros(0), 0
 
     @property
     def jacobian(self) -> Array | None:
         """None until F has been seen to change."""
-        return self._fits[int(self._scores.argmin())].J if self._fits else None
+        if not self._fits:
+            return None
+        self._used = int(self._scores.argmin())
+        return self._fits[self._used].J
+
+    def prefer_monotone(self) -> None:
+        """A step failed. If its fit need not be monotone, lean towards those that are."""
+        free = np.array([not isinstance(fit, _SkewBFGS) for fit in self._fits])
+        if self._fits and free[self._used]:
+            self._scores += DISTRUST * free
 
     def learn(self, move: Array, change: Array) -> None:
         """F changed by `change` along `move`."""
@@ -41,7 +53,7 @@ class SecantModel:
         move, change = move / length, change / length
         if not self._fits:
             self._fits = _first_fits(move.size, max(float(move @ change), norm(change) / 2))
-            self._scores = np.zeros(len(self._fits))
+            self._scores = HANDICAP * np.array([not isinstance(fit, _Kalman) for fit in self._fits])
         errors = [norm(fit.learn(move, change)) for fit in self._fits]
         self._scores = SCORE_MEMORY * self._scores + np.log(np.nan_to_num(errors, nan=np.inf) + TINY)
 
@@ -59,8 +71,8 @@ def _first_fits(n: int, slope: float) -> list[_Fit]:
         _Kalman(n, slope, ROUGH, rescales=True),
         _Kalman(n, slope, SMOOTH, rescales=True),
         _Kalman(n, slope, AFFINE, rescales=False),
-        _SkewBFGS(n, slope, self_scaling=False),
-        _SkewBFGS(n, slope, self_scaling=True),
+        _SkewBFGS(n, slope, LITTLE_SKEW, self_scaling=False),
+        _SkewBFGS(n, slope, SOME_SKEW, self_scaling=True),
         _Separable(n, slope),
     ]
 
@@ -94,8 +106,9 @@ class _SkewBFGS:
     The model stays monotone, and BFGS copes with kinks. Self-scaling follows a slope that keeps falling.
     """
 
-    def __init__(self, n: int, slope: float, self_scaling: bool) -> None:
-        self._symmetric, self._skew, self._self_scaling = slope * np.eye(n), np.zeros((n, n)), self_scaling
+    def __init__(self, n: int, slope: float, skew_share: float, self_scaling: bool) -> None:
+        self._symmetric, self._skew = slope * np.eye(n), np.zeros((n, n))
+        self._skew_share, self._self_scaling = skew_share, self_scaling
 
     @property
     def J(self) -> Array:
@@ -110,7 +123,7 @@ class _SkewBFGS:
             scaling = math.sqrt(max(seen / expected, LEAST_SCALING))
             self._symmetric *= scaling
             stretch, expected = scaling * stretch, scaling * expected
-        across = SKEW_SHARE * (change - turn - stretch * (seen / expected))
+        across = self._skew_share * (change - turn - stretch * (seen / expected))
         _add_outer(self._skew, 1 / expected, across, stretch)
         _add_outer(self._skew, -1 / expected, stretch, across)
         wanted = change - turn - across

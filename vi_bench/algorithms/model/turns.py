@@ -1,12 +1,12 @@
 """What `auto` does on a small problem: the secant model, Newton's method and cuts take turns.
 
-A method keeps its turn while the best error falls. All of them learn from each other's evaluations.
+A method keeps its turn while the best error falls. The model and the cuts learn from all evaluations.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Generator
 from contextlib import suppress
 from itertools import count
-from typing import NamedTuple
 
 from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.cutting_plane.cuts import Cut
@@ -21,70 +21,96 @@ from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
+# Patience is what a method may spend without progress, in units of n + SPARE evaluations. Near kinks the
+# secant model needs several before the error starts to fall. Cuts halve the error about once in each.
+SPARE = 5
+SECANT_PATIENCE, NEWTON_PATIENCE, SAFEGUARD_PATIENCE = 6.0, 1.2, 4.0
+LONG_NEWTON_PATIENCE = 10.0  # For where it is the best hope: F is not monotone, or secant steps are dear.
 HALVINGS_TO_REFILL = 3  # A method that halves the error this often within its patience keeps its turn.
-FRUITLESS_ROUNDS = 6  # Patience doubles each round. After this many without halving the error, it gives up.
-# A secant step solves a model, at about n³ operations, for one evaluation. It is allowed this much work
-# without progress, but at least a few steps: fewer where linear rows make each solve dear.
-SECANT_WORK, LEAST_STEPS, LEAST_STEPS_WITH_ROWS = 3e7, 12, 4
-NEWTON_PATIENCE_WHEN_DEAR = 4  # Where the secant model cannot be afforded, Newton's method is the best hope.
-HEAD_START = 5  # A point whose error has halved less often than this is no better a start than x0.
+HAND_BACK = 5.0  # After this many halvings by cuts F may look smooth, and the model gets a short try.
+HEAD_START = 5.0  # A point whose error has halved less often than this is no better a start than x0.
+FRUITLESS_ROUNDS = 5  # Patience doubles each round. After this many without halving the error, it gives up.
+# A secant step solves a dense model, at about n³ operations, for one evaluation. It may spend this much work
+# without progress, or at least a few steps.
+SECANT_WORK, LEAST_STEPS = 6e7, 12
+# With linear rows, one such solve can cost more than all of Newton's sparse ones. Beyond this many variables
+# and equalities, Newton's method goes first.
+SECANT_FIRST_WITH_ROWS = 150
 
 
-class Turn(NamedTuple):
-    note: str
-    iterates: Iterates
-    patience: float  # The evaluations that it may spend without progress.
+def has_rows(X: FeasibleSet) -> bool:
+    """Whether X is a polyhedron with linear constraints besides its bounds, and more than a simplex has."""
+    return X.polyhedron is not None and X.polyhedron.b.size + X.polyhedron.b_eq.size > 1
 
 
 def take_turns(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     """Either the error falls geometrically, or each method gets ever longer turns."""
-    record = Record(F, X, x0)
-    for turn in _turns(record, X):
-        journal_of(X).note(turn.note)
-        credit, spent = turn.patience, record.n_evals
-        with suppress(Breakdown):
-            for x in turn.iterates:
-                before = record.best
-                yield from record.relay(x)
-                earned = halvings(before, record.best) * turn.patience / HALVINGS_TO_REFILL
-                credit, spent = min(credit - (record.n_evals - spent) + earned, turn.patience), record.n_evals
-                if credit <= 0:
-                    break
-    raise Breakdown("neither model steps nor their safeguards reduce the error any more")
-
-
-def has_rows(X: FeasibleSet) -> bool:
-    """Whether X is a polyhedron with linear constraints besides bounds and one equality."""
-    system = X.polyhedron
-    return system is not None and system.b.size + system.b_eq.size > 1
-
-
-def _turns(record: Record, X: FeasibleSet) -> Iterator[Turn]:
-    x0, solver, fruitless = record.first.x, ModelSolver(X), 0
-    usual = 3 * X.n + 15  # Enough for two Jacobians by differences, or for cuts to halve the error twice.
-    affordable = max(SECANT_WORK / X.n**3, LEAST_STEPS_WITH_ROWS if has_rows(X) else LEAST_STEPS)
-    cuts, projections, latest = _cuts(record, X), extragradient(record, X, x0), x0
+    record, fruitless = Record(F, X, x0), 0
+    turns, order = _Turns(record, X), X.n + (0 if X.polyhedron is None else X.polyhedron.b_eq.size)
+    newton_first = record.jacobian is not None or (has_rows(X) and order > SECANT_FIRST_WITH_ROWS)
+    affordable = max(SECANT_WORK / X.n**3, LEAST_STEPS)
+    dear = newton_first or affordable < X.n + SPARE
     for k in count():
-        before, scale = record.best, 2**k
-        if k or record.jacobian is None:
-            steps = model_steps(record, X, solver, taught_model(record))
-            yield Turn("auto used a secant model of F", steps, scale * min(usual, affordable))
+        before, unit = record.best, 2**k * (X.n + SPARE)
+        if k or not newton_first:
+            yield from turns.secant(min(SECANT_PATIENCE * unit, 2**k * affordable))
         # Where F is not monotone, the best point may be a trap, so Newton's method also tries other starts.
         best = record.best.x if halvings(record.first, record.best) > HEAD_START else x0
-        start = (best, x0, latest)[k % 3]
-        how = "F's Jacobian" if record.jacobian else "finite differences"
-        patience = scale * usual * (NEWTON_PATIENCE_WHEN_DEAR if affordable < usual else 1)
-        yield Turn(f"auto used Newton's method with {how}", newton(record, X, start), patience)
-        if record.seems_monotone:
-            yield Turn("auto used cutting planes", cuts, scale * usual)
-        else:
-            yield Turn("auto used extragradient steps, since F is not monotone", projections, scale * usual)
-        latest = record.iterates[-1].x
+        patience = LONG_NEWTON_PATIENCE if dear or not record.seems_monotone else NEWTON_PATIENCE
+        yield from turns.newton((best, x0, turns.safeguard_point)[k % 3], patience * unit)
+        while (yield from turns.safeguard(SAFEGUARD_PATIENCE * unit)):
+            yield from turns.secant(min(X.n + SPARE, affordable))
         fruitless = fruitless + 1 if halvings(before, record.best) < 1 else 0
         if fruitless == FRUITLESS_ROUNDS:
-            return
+            raise Breakdown("neither model steps nor their safeguards reduce the error any more")
 
 
-def _cuts(record: Record, X: FeasibleSet) -> Iterates:
-    """Every iterate so far gives a cut."""
-    yield from accpm_after(record, X, record.first.x, [Cut(point.x, point.f) for point in record.iterates])
+Turn = Generator[Array, None, bool]
+
+
+class _Turns:
+    """The model and Newton's method start afresh in each turn. A safeguard goes on where it stopped."""
+
+    def __init__(self, record: Record, X: FeasibleSet) -> None:
+        self._record, self._X, self._solver = record, X, ModelSolver(X)
+        self.safeguard_point = x0 = record.first.x
+        self._cuts: Iterates | None = None
+        self._extragradient = extragradient(record, X, x0)
+
+    def secant(self, patience: float) -> Turn:
+        steps = model_steps(self._record, self._X, self._solver, taught_model(self._record))
+        return self._run("a secant model of F", steps, patience)
+
+    def newton(self, start: Array, patience: float) -> Turn:
+        how = "F's Jacobian" if self._record.jacobian else "finite differences"
+        return self._run(f"Newton's method with {how}", newton(self._record, self._X, start), patience)
+
+    def safeguard(self, patience: float) -> Turn:
+        """Cuts, unless F is seen not to be monotone: then they could remove every solution."""
+        record = self._record
+        if record.seems_monotone:
+            known = [Cut(point.x, point.f) for point in record.iterates]
+            self._cuts = self._cuts or accpm_after(record, self._X, record.first.x, known)
+            name, iterates = "cutting planes", self._cuts
+        else:
+            name, iterates = "extragradient steps, since F is not monotone", self._extragradient
+        reached = yield from self._run(name, iterates, patience, HAND_BACK)
+        self.safeguard_point = record.iterates[-1].x
+        return reached
+
+    def _run(self, name: str, iterates: Iterates, patience: float, goal: float = math.inf) -> Turn:
+        """One turn. Returns whether it ended because the error had halved `goal` times."""
+        record = self._record
+        journal_of(self._X).note(f"auto used {name}")
+        credit, spent, first = patience, record.n_evals, record.best
+        with suppress(Breakdown):
+            for x in iterates:
+                before = record.best
+                yield from record.relay(x)
+                if halvings(first, record.best) >= goal:
+                    return True
+                earned = halvings(before, record.best) * patience / HALVINGS_TO_REFILL
+                credit, spent = min(credit + earned - (record.n_evals - spent), patience), record.n_evals
+                if credit <= 0 or (iterates is self._cuts and not record.seems_monotone):
+                    break
+        return False
