@@ -3,6 +3,7 @@
 import numpy as np
 
 from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.errors import Unsupported
 from vi_bench.problems import Problem
 from vi_bench.problems.operators import Affine
 from vi_bench.sets.base import PROXIMAL, FeasibleSet
@@ -66,5 +67,8 @@ def towards(X: FeasibleSet, x: Array, y: Array) -> Array:
     """A point of X that lies from x in about the direction of y."""
     if X.offers(PROXIMAL):
         return X.prox(y, EPS)
-    corner = X.support_point(x - y)
+    try:
+        corner = X.support_point(x - y)
+    except Unsupported:  # Shortest paths cannot follow every direction.
+        return x
     return x + min(norm(y - x) / (norm(corner - x) or 1.0), 1.0) * (corner - x)

@@ -21,6 +21,8 @@ WORTHWHILE = 0.99
 REORDERED_SUMS = 1e3
 # A start whose gap is within this many roundings is a solution, and `rtol` has nothing to reduce.
 EXACT_START = 16
+# With more variables, a second measure at each milestone can cost more than the method does.
+BOTH_MEASURES_UP_TO = 200
 
 
 class Judge:
@@ -77,13 +79,14 @@ class Judge:
         if self._improves(iterate):
             if iterate.error < self._next_level or iterate.solved > self.best.solved:
                 iterate.milestone, self._next_level = True, level_below(iterate.error)
-                self._add_other_measures(iterate, f)
+                if X.n <= BOTH_MEASURES_UP_TO:
+                    self._add_other_measures(iterate, f)
             self.previous_best, self.best, self.best_value = self.best.x, iterate, f
             self.measure.remember(x, f)
         self._recorder.add(iterate)
 
     def finish(self) -> Iterate:
-        if self.best_value is not None and not self.best.milestone:
+        if self.best_value is not None and (not self.best.milestone or self._X.n > BOTH_MEASURES_UP_TO):
             self._add_other_measures(self.best, self.best_value)
         return self.best
 
@@ -156,8 +159,9 @@ class Judge:
                 iterate.residual = self._X.residual(iterate.x, f)
         if self.measure.name != "gap":
             iterate.gap = math.inf
-            with suppress(Unsupported, Breakdown):
-                iterate.gap = self._X.gap(iterate.x, f)
+            if self._X.bounded or self._X.n <= BOTH_MEASURES_UP_TO:
+                with suppress(Unsupported, Breakdown):
+                    iterate.gap = self._X.gap(iterate.x, f)
 
     def _cannot_matter(self, x: Array, f: Array) -> bool:
         """Whether a cheap bound shows that x crosses no level and improves on the best by less than 1%.

@@ -23,7 +23,8 @@ class Trace:
     """One entry for each kept iterate, from the start (iteration 0). Counts and times are cumulative.
 
     Milestones are never thinned: the start, the best point, and the first iterate below the tolerance and
-    below each 10^(k/4). Of gap and residual, the one that is not the error is NaN away from milestones.
+    below each 10^(k/4). Of gap and residual, the one that is not the error is NaN away from milestones,
+    and with over 200 variables away from the best point.
     `extras` holds the method's own quantities, the problem's metrics and `move`, the distance from the
     iterate before. `x` holds the points of the rows `x_rows`, which are all rows unless n is very large.
     """
