@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import vi_bench as vb
 from vi_bench.core.errors import Unsupported
 from vi_bench.sets import network
 from vi_bench.sets.network import Network
+from vi_bench.sets.network_flows import FlowSet
 
 N_NODES = 9
 
@@ -41,7 +43,9 @@ def test_loading_is_feasible_and_as_cheap_as_a_linear_program(seed, first_thru_n
     flows = Network(links, trips, demand, first_thru_node).load(costs)
     assert flows.min() >= 0
     assert incidence(links) @ flows == pytest.approx(incidence(trips) @ demand, abs=1e-12)
-    assert costs @ flows == pytest.approx(least_cost_by_lp(links, trips, demand, costs, first_thru_node))
+    least = least_cost_by_lp(links, trips, demand, costs, first_thru_node)
+    assert costs @ flows == pytest.approx(least)
+    assert demand @ Network(links, trips, demand, first_thru_node).least_costs(costs) == pytest.approx(least)
 
 
 @pytest.mark.parametrize("size", [1.0, 1e-300, 1e300])
@@ -65,3 +69,55 @@ def test_routing_origins_in_blocks_changes_nothing(monkeypatch):
 def test_a_path_of_any_depth_is_loaded_in_full(length):
     links = np.arange(1, length + 1)[:, None] + [0, 1]
     assert (Network(links, np.array([(1, length + 1)]), np.array([5.0])).load(np.zeros(length)) == 5).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_routes_and_least_costs_agree_with_the_loading(seed):
+    """On a grid, which takes several levels of shortcuts, with parallel, free and closed links."""
+    rng = np.random.default_rng(seed)
+    grid = np.arange(1, 145).reshape(12, 12)
+    roads = np.vstack([np.column_stack([g[:-1].ravel(), g[1:].ravel()]) for g in (grid, grid.T)])
+    links = np.vstack([roads, roads[:, ::-1], roads[::7]])
+    trips = rng.choice(grid.ravel(), (8, 2), replace=False)
+    closed = np.arange(len(links)) >= len(links) - 9
+    roads = Network(links, trips, rng.uniform(0.1, 3, 8), closed=closed)
+    costs = rng.integers(0, 9, len(links)) * ~closed * 1.0
+    least, flows = roads.least_costs(costs), roads.load(costs)
+    assert least @ roads.demand == pytest.approx(costs @ flows) and not flows[closed].any()
+    wanted, routes = roads.cheapest_routes(costs, below=least + np.arange(8) % 2)
+    assert wanted.tolist() == [1, 3, 5, 7]
+    assert routes @ costs == pytest.approx((least * roads.demand)[wanted])
+
+
+def crossing():
+    """Trips from 1 to 2 and from 3 to 4, on direct links or by way of a shared two-way road, 5 to 6."""
+    links = [(1, 2), (3, 4), (1, 4), (3, 2), (1, 5), (3, 5), (5, 6), (6, 5), (6, 2), (6, 4)]
+    return FlowSet(Network(np.array(links), np.array([(1, 2), (3, 4)]), np.ones(2)), np.ones(10))
+
+
+def test_conserved_flows_with_swapped_destinations_are_never_solved():
+    X, swapped = crossing(), np.array([0, 0, 1, 1, 0, 0, 0, 0, 0, 0.0])
+    assert X.quick_violation(swapped) == 0 and X.gap(swapped, np.ones(10)) < 1e-12
+    assert not X.contains(swapped)
+
+    def cheat(F, X, x0):
+        yield swapped
+
+    assert not vb.solve(lambda x: 1 + 5 * x * (np.arange(10) < 2), X, cheat).success
+
+
+def test_flows_from_elsewhere_are_told_apart():
+    detours = np.array([0.5, 0.25, 0, 0, 0.5, 0.75, 1.25, 0, 0.5, 0.75])
+    assert crossing().contains(detours)
+    assert not crossing().contains(detours + np.isin(range(10), [6, 7]))
+    assert not crossing().contains(0.999 * detours)
+    assert crossing().gap(0.999 * crossing().start, np.ones(10)) == np.inf
+
+
+def test_only_true_routes_and_whole_shares_are_mixed():
+    X = crossing()
+    trips, routes = X.network.cheapest_routes(np.ones(10), np.full(2, np.inf))
+    assert X.mix(routes, trips, np.ones(2)).tolist() == X.start.tolist()
+    for wrong in ((trips[::-1], np.ones(2)), (trips, np.array([1, 0.5]))):
+        with pytest.raises(ValueError, match="do not serve"):
+            X.mix(routes, *wrong)
