@@ -13,6 +13,7 @@ import pytest
 import vi_bench as vb
 from vi_bench.cli import api
 from vi_bench.runner import tuning
+from vi_bench.runner.execution import job, packing
 from vi_bench.runner.planning.pickling import pickled
 from vi_bench.runner.planning.sweep import plan
 
@@ -50,7 +51,13 @@ def test_a_script_without_a_main_guard_runs_and_resumes(workspace, capsys):
     assert len(vb.sweep(problem__n=2, algorithm="extragradient").runs) == 1
 
 
-def test_functions_and_problems_are_tuned_and_run(workspace):
+def test_functions_and_problems_are_tuned_and_run(workspace, monkeypatch):
+    def without_a_worker(sandbox, cell, folder):
+        problem = job.build_problem(cell.problem, cell.seed)
+        return packing.finished(problem, job.solve_problem(cell, problem), 1.0)
+
+    monkeypatch.setattr("vi_bench.runner.execution.sandbox.Sandbox.run", without_a_worker)
+
     def descent(F, X, x0, *, step=1.0, decay=None):
         while True:
             x0 = x0 - step * decay(1) * F(x0)

@@ -31,14 +31,14 @@ def test_an_experiment_ends_with_its_report_which_is_kept_up_to_date(workspace, 
     workspace.write(
         "experiments/study.yaml", "question: Is <b> bold?\nproblem: shifted\nalgorithm: halving\n"
     )
-    ran = workspace.with_store().run("study")
+    ran = workspace.with_store().run_here("study")
     [page] = workspace.folder.glob("results/reports/*/*.html")
     assert (ran.code, f"Report: {page}" in ran.text, "vi-bench ui" in ran.text) == (0, True, True)
     assert "Is &lt;b&gt; bold?" in page.read_text(encoding="utf-8")
-    assert "Writing the report" not in workspace.run("study").text
+    assert "Writing the report" not in workspace.run_here("study").text
     assert "halving" in workspace.cli("report", "study", "--algorithm", "halfing").text
     monkeypatch.setattr("vi_bench.reporting.report.write_report", lambda *_: page)
-    assert "Writing the report" in workspace.run("study", "--force").text
+    assert "Writing the report" in workspace.run_here("study", "--force").text
 
 
 DOUBTFUL = """
@@ -60,12 +60,12 @@ def test_the_closing_table_says_what_else_the_user_must_know(workspace):
     workspace.write("conf/problem/links.yaml", "_target_: own.links\n")
     workspace.write("conf/algorithm/straying.yaml", "_target_: own.straying\nlabel: Mine\n")
     words = ("problem=links", "algorithm=straying")
-    text = " ".join(workspace.with_store().run(*words).text.split())
+    text = " ".join(workspace.with_store().run_here(*words).text.split())
     assert "median evals median Jacobians median error links Mine 1 0 2 " in text
     assert "warning in Mine | links | seed=0: Demand was scaled." in text
     assert "2 of the iterates lay outside X. They were not measured. Add project_iterates=true" in text
     [table] = workspace.folder.glob("results/tables/*/*.csv")
     assert str(table.relative_to(workspace.folder)) in text
-    assert "1 skipped" in workspace.run(*words, "--table", "out/links.csv").text
+    assert "1 skipped" in workspace.run_here(*words, "--table", "out/links.csv").text
     assert (workspace.folder / "out/links.csv").read_bytes() == table.read_bytes()
     assert table.read_text(encoding="utf-8-sig").split() == ["link,flow", "a,0.25", "b,1.0"]

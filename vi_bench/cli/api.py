@@ -46,11 +46,11 @@ def sweep(
             "'if __name__ == \"__main__\":', or pass the functions themselves to vi_bench.sweep."
         )
     experiment = None if file is None else os.fspath(file)
-    with catalog.searching([os.fspath(config_dir)] if config_dir else []):
+    folders = [os.fspath(config_dir)] if config_dir else []
+    words = ["run", *filter(None, [experiment]), *(f"--config-dir={folder}" for folder in folders)]
+    with catalog.searching(folders):
         block = _block(keys)
-        planned = plan(experiment, block)
-    words = ["run", *filter(None, [experiment]), *(["--config-dir", str(config_dir)] if config_dir else [])]
-    work = execute(planned, what_to_redo(force, retry_failed), _command(words, block))
+        work = execute(plan(experiment, block), what_to_redo(force, retry_failed), _command(words, block))
     from vi_bench.reporting import load
 
     return load(work.sweep.experiment, work.logbook.store, cells={cell.key for cell in work.sweep.cells})
