@@ -12,7 +12,7 @@ from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
 from vi_bench.numerics.complementarity.solver import solve_complementarity
 from vi_bench.numerics.constraints import Constraints, Curvature
-from vi_bench.numerics.tangents import Tangent, renewed, tangents_at
+from vi_bench.numerics.tangents import Tangent, differs, tangents_at
 
 # With kinks, each variable may need a few more.
 MAX_LINEARIZATIONS, LINEARIZATIONS_PER_VARIABLE = 80, 10
@@ -181,7 +181,7 @@ class AffineSolver:
     ) -> tuple[Array, Array, float]:
         """One linearised step from y: the step, the Hessians' next weights, and the force that they took."""
         if self._curvature.kinked:
-            self._extend_bundle()
+            self._extend_bundle(y)
         rows, slack, gradients, lengths = self._linearize(y)
         hessians = [
             weights[i] * self._curvature.hessian(int(i), y, gradients[i]) for i in np.flatnonzero(weights)
@@ -200,14 +200,20 @@ class AffineSolver:
         # Forgetting a constraint's curvature at once lets the steps cycle.
         return self._chart.expand(found.step), np.maximum(pressed, KEPT_CURVATURE * weights), bending
 
-    def _extend_bundle(self) -> None:
-        """Add the tangents that held the last step back, and keep the guess in line with the rows."""
-        guess, y, curved = self._guess, self._last_point, self._constraints.curved
-        if guess is None or y is None:
+    def _extend_bundle(self, y: Array) -> None:
+        """Add the tangents that held the last step back, and drop old ones and those that y's replace."""
+        guess, curved = self._guess, self._constraints.curved
+        if guess is None or self._last_point is None:
             return
         first, last = len(self._chart.rows), len(self._chart.rows) + len(curved)
-        new = [t for t in tangents_at(curved, y) if guess.tight[first + t.constraint]]
-        kept = renewed(self.bundle, guess.tight[last:], new, 2 * self._chart.dimension)
+        current, latest = tangents_at(curved, y), len(self.bundle) - 2 * self._chart.dimension
+        held = [t for t in tangents_at(curved, self._last_point) if guess.tight[first + t.constraint]]
+        new = [t for t in held if differs(t, current)]
+        kept = [
+            i
+            for i, t in enumerate(self.bundle)
+            if (guess.tight[last + i] or i >= latest) and differs(t, current)
+        ]
         self.bundle, self._last_point = [*(self.bundle[i] for i in kept), *new], None
         order, padding = np.array([*range(last), *(last + i for i in kept)]), (0, len(new))
         multipliers, tight = np.pad(guess.multipliers[order], padding), np.pad(guess.tight[order], padding)

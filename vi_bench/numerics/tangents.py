@@ -12,8 +12,8 @@ from vi_bench.numerics.linear_system import LinearSystem
 from vi_bench.numerics.programs import Optimum
 from vi_bench.numerics.projection import Projector, projection_error
 
-# Unit normals that differ by less than this are the same plane, and the newer one replaces the older.
-SAME_NORMAL = 1e-9
+# Tangents at a smaller angle touch one smooth piece, where the older would only blur the multipliers.
+CORNER = 1e-4
 MAX_LINEARIZATIONS = 200
 # A step below this share of the point and its target is rounding.
 CONVERGED_STEP = 64 * EPS
@@ -45,14 +45,9 @@ def outer_system(system: LinearSystem, tangents: Sequence[Tangent]) -> LinearSys
     return system.with_rows(normals, np.array([tangent.limit for tangent in tangents]))
 
 
-def renewed(bundle: Sequence[Tangent], active: np.ndarray, new: Sequence[Tangent], size: int) -> list[int]:
-    """Which tangents stay beside the new ones: those that are active, and the latest `size` of the rest."""
-    distinct = [
-        i
-        for i, old in enumerate(bundle)
-        if not any(t.constraint == old.constraint and norm(t.normal - old.normal) < SAME_NORMAL for t in new)
-    ]
-    return [i for i in distinct if active[i] or i >= len(bundle) - size]
+def differs(tangent: Tangent, others: Sequence[Tangent]) -> bool:
+    """Whether a corner parts the tangent from each of the others of its constraint."""
+    return all(t.constraint != tangent.constraint or norm(t.normal - tangent.normal) > CORNER for t in others)
 
 
 def residual_bound(outer: LinearSystem, x: Array, f: Array, y: Array) -> float:

@@ -10,7 +10,14 @@ from vi_bench.numerics.constraints import Constraints, Curved
 from vi_bench.numerics.convexity import check_convexity
 from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, TERM_TOLERANCE, LinearSystem
 from vi_bench.numerics.structure import feasible_point
-from vi_bench.numerics.tangents import Tangent, outer_system, project_by_tangents, residual_bound, tangents_at
+from vi_bench.numerics.tangents import (
+    Tangent,
+    differs,
+    outer_system,
+    project_by_tangents,
+    residual_bound,
+    tangents_at,
+)
 from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.polyhedron import warnings_about
 
@@ -50,7 +57,8 @@ class CurvedSet(FeasibleSet):
             return np.inf
         if not self.contains(y):
             return np.inf
-        tangents, others = tangents_at(self._curved, y), self._other_tangents()
+        tangents = tangents_at(self._curved, y)
+        others = [tangent for tangent in self._other_tangents() if differs(tangent, tangents)]
         bound = residual_bound(outer_system(self._system, tangents), x, f, y)
         if others and bound > (1 + TIGHT) * norm(x - y):  # At a corner, one tangent is not enough.
             bound = min(bound, residual_bound(outer_system(self._system, tangents + others), x, f, y))
