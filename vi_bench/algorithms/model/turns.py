@@ -29,6 +29,7 @@ LONG_NEWTON_PATIENCE = 10.0  # For where it is the best hope: F is not monotone,
 HALVINGS_TO_REFILL = 3  # A method that halves the error this often within its patience keeps its turn.
 HAND_BACK = 5.0  # After this many halvings by cuts F may look smooth, and the model gets a short try.
 HEAD_START = 5.0  # A point whose error has halved less often than this is no better a start than x0.
+MAX_UNSOLVED = 3  # Where F is not monotone, its models may have no solution, which is slow to find out.
 FRUITLESS_ROUNDS = 5  # Patience doubles each round. After this many without halving the error, it gives up.
 # A secant step solves a dense model, at about n³ operations, for one evaluation. It may spend this much work
 # without progress, or at least a few steps.
@@ -79,7 +80,7 @@ class _Turns:
 
     def secant(self, patience: float) -> Turn:
         steps = model_steps(self._record, self._X, self._solver, taught_model(self._record))
-        return self._run("a secant model of F", steps, patience)
+        return self._run("a secant model of F", self._while_solvable(steps), patience)
 
     def newton(self, start: Array, patience: float) -> Turn:
         how = "F's Jacobian" if self._record.jacobian else "finite differences"
@@ -97,6 +98,14 @@ class _Turns:
         reached = yield from self._run(name, iterates, patience, HAND_BACK)
         self.safeguard_point = record.iterates[-1].x
         return reached
+
+    def _while_solvable(self, steps: Iterates) -> Iterates:
+        unsolved = 0
+        for x in steps:
+            yield x
+            unsolved += self._solver.shift > 0
+            if unsolved >= MAX_UNSOLVED and not self._record.seems_monotone:
+                return
 
     def _run(self, name: str, iterates: Iterates, patience: float, goal: float = math.inf) -> Turn:
         """One turn. Returns whether it ended because the error had halved `goal` times."""
