@@ -16,7 +16,7 @@ from vi_bench.sets.network import Network
 from vi_bench.sets.oracle import OracleSet
 
 ROUTE_ROUNDING = 8 * EPS  # What the sum of the costs along a route may lose, as a share of it.
-MAX_FLOWS_BY_ORIGIN = 100_000  # The linear program that tests unknown flows takes minutes beyond this size.
+MAX_FLOWS_BY_ORIGIN = 40_000  # The linear program that tests unknown flows takes ten seconds at this size.
 
 
 class FlowSet(OracleSet):
@@ -103,7 +103,9 @@ class FlowSet(OracleSet):
         conservation = sparse.kron(sparse.eye_array(len(origins)), self._incidence[:, used])
         totals = sparse.kron(np.ones((1, len(origins))), sparse.eye_array(len(used)))
         rows, right = sparse.vstack([conservation, totals]), np.concatenate([supply, x[used]])
-        split = linprog(np.zeros(rows.shape[1]), A_eq=rows, b_eq=right) if used.size else None
+        # Every split costs the same, but costs lead the simplex method along plausible routes.
+        costs = np.tile(self.free_flow_costs[used], len(origins))
+        split = linprog(costs, A_eq=rows, b_eq=right) if used.size else None
         if split is None or not split.success:
             return math.inf
         flows = split.x.clip(0)

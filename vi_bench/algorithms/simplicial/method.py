@@ -8,7 +8,7 @@ from vi_bench.algorithms.simplicial.hulls import Hulls
 from vi_bench.algorithms.simplicial.master import Master
 from vi_bench.algorithms.simplicial.restricted import Restricted
 from vi_bench.algorithms.steps import Iterates, Operator
-from vi_bench.core.arrays import Array
+from vi_bench.core.arrays import EPS, Array
 from vi_bench.sets import FeasibleSet
 
 # Unused vertices are dropped only once the gap has fallen by this factor, or a skew F could make them cycle.
@@ -30,7 +30,7 @@ def simplicial(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
         hulls.grow(f)
         problem = Restricted(F, hulls)
         start = problem.mixture(hulls.weights[problem.rows], x, f)
-        if not start.gap > 0:
+        if not start.gap > EPS / 2 * np.abs(f) @ np.abs(x):  # What is left is rounding.
             yield x
             return
         end = master.solve(problem, start)

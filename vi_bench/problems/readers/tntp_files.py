@@ -127,6 +127,8 @@ class _Assignment:
             if norm(columns @ change - extra) < FACTORS_FIT * norm(extra):
                 values = np.round(change + list(self.factors.values()), 9).clip(0) + 0.0
                 toll, distance = (f"{value:.6g}" for value in values)
+                if not columns[:, 0].any():
+                    return f"Their listed costs fit distance_factor={distance}, with any toll_factor"
                 return f"Their listed costs fit toll_factor={toll} and distance_factor={distance}"
         return "If they assume a cost of tolls or of distance, set toll_factor and distance_factor"
 
