@@ -55,6 +55,12 @@ def test_a_cone_is_solved_at_its_tip_and_on_its_side(target):
     assert result.success and result.x == pytest.approx(twin.project(target), abs=1e-9)
 
 
+def test_a_long_cone_is_projected_to_rounding():
+    y, v = cp.Variable(1200), np.random.default_rng(0).normal(size=1200)
+    X, exact = from_cvxpy(y, [cp.norm(y) <= 1, y >= 0]), np.maximum(v, 0) / np.linalg.norm(np.maximum(v, 0))
+    assert X.project(v) == pytest.approx(exact, abs=1e-11)
+
+
 def test_linear_constraints_give_a_sparse_polyhedron():
     y, A = cp.Variable(2000, nonneg=True), sparse.eye_array(1999, 2000) + sparse.eye_array(1999, 2000, k=1)
     system = from_cvxpy(y, [A @ y <= 1, y[0] == 2 * y[1], 2 * y <= 3, y <= np.inf]).polyhedron

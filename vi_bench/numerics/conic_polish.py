@@ -1,7 +1,7 @@
 """Newton's method on the optimality conditions of a conic program, for the digits that Clarabel leaves."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,8 +13,19 @@ from vi_bench.numerics.conic_form import Cones, ConicForm, Point
 MAX_STEPS = 6  # From Clarabel's solution, two or three reach rounding.
 # Added to the diagonal, since auxiliary variables and multipliers need not be unique.
 REGULARIZATION = 1e-10
-# The derivative of the projection on a second-order cone is a dense block. All may have this many entries.
-MAX_BLOCK_ENTRIES = 1_000_000
+# A pivot stays on the diagonal down to this share of its column, so that a long cone adds no fill.
+PIVOT_SHARE = 1e-3
+
+
+class _Derivative(NamedTuple):
+    """diag(diagonal) + edges diag(weights) edges', with two columns of `edges` for each second-order cone."""
+
+    diagonal: Array
+    edges: sp.csc_array
+    weights: Array
+
+    def times(self, w: Array) -> Array:
+        return self.diagonal * w + self.edges @ (self.weights * (w @ self.edges))
 
 
 def polish(form: ConicForm, weights: Array, cost: Array, start: Point) -> Iterator[Point]:
@@ -25,41 +36,44 @@ def polish(form: ConicForm, weights: Array, cost: Array, start: Point) -> Iterat
     A, b, cones = form.A, form.b, form.cones
     if cones.semidefinite or cones.exponential or cones.power:
         return
-    if sum(size**2 for size in cones.second_order) > MAX_BLOCK_ENTRIES:
-        return
     z, w = start.z, start.s - start.y
-    s, derivative = _project(w, cones)
-    curvature, identity = sp.diags_array(weights + REGULARIZATION), sp.eye_array(b.size)
+    D = _derivative(w, cones)
+    s = D.times(w)  # A projection on a cone is homogeneous, so Euler's identity holds.
     for _ in range(MAX_STEPS):
-        residual = np.append(weights * z + cost + (s - w) @ A, A @ z + s - b)
-        blocks = [[curvature, A.T @ (derivative - identity)], [A, derivative + REGULARIZATION * identity]]
+        # The products of the edges with the step in w are further unknowns, which keeps the matrix sparse.
+        low_rank, k = D.edges @ sp.diags_array(D.weights), D.weights.size
+        blocks = [
+            [sp.diags_array(weights + REGULARIZATION), A.T @ sp.diags_array(D.diagonal - 1), A.T @ low_rank],
+            [A, sp.diags_array(D.diagonal + REGULARIZATION), low_rank],
+            [None, D.edges.T, -sp.eye_array(k)],
+        ]
+        residual = np.concatenate([weights * z + cost + (s - w) @ A, A @ z + s - b, np.zeros(k)])
         try:
-            step = splu(sp.block_array(blocks, format="csc")).solve(residual)
+            step = splu(sp.block_array(blocks, format="csc"), diag_pivot_thresh=PIVOT_SHARE).solve(residual)
         except RuntimeError:  # The matrix is singular.
             return
         if not np.isfinite(step).all():
             return
-        z, w = z - step[: z.size], w - step[z.size :]
-        s, derivative = _project(w, cones)
+        z, w = z - step[: z.size], w - step[z.size : z.size + w.size]
+        D = _derivative(w, cones)
+        s = D.times(w)
         yield Point(z, s, s - w)
 
 
-def _project(w: Array, cones: Cones) -> tuple[Array, sp.csr_array]:
-    """The projection on the cones, and its derivative."""
+def _derivative(w: Array, cones: Cones) -> _Derivative:
+    """The derivative at w of the projection on the cones."""
+    diagonal = ((w > 0) & (np.arange(w.size) >= cones.zero)).astype(float)
     first = cones.zero + cones.nonnegative
-    kept = (w[:first] > 0) & (np.arange(first) >= cones.zero)
-    blocks: list[Any] = [sp.diags_array(kept.astype(float))]
+    edges, weights = [sp.csc_array((first, 0))], []
     for size in cones.second_order:
-        blocks.append(_second_order_derivative(w[first : first + size]))
+        height, across = w[first], w[first + 1 : first + size]
+        if (width := norm(across)) <= abs(height):  # w is in the cone, or its projection is the tip.
+            slope = float(height > 0)
+            edges.append(sp.csc_array((size, 0)))
+        else:  # The slope is 1 along the nearest edge, 0 along the opposite one, and between round the axis.
+            slope = (1 + height / width) / 2
+            edges.append(sp.csc_array(np.vstack([[1.0, 1.0], np.outer(across / width, [1, -1])])))
+            weights += [(1 - slope) / 2, -slope / 2]
+        diagonal[first : first + size] = slope
         first += size
-    derivative = sp.csr_array(sp.block_diag(blocks))
-    return derivative @ w, derivative  # A projection on a cone is homogeneous, so Euler's identity holds.
-
-
-def _second_order_derivative(w: Array) -> Array:
-    height, width = w[0], norm(w[1:])
-    if width <= abs(height):
-        return np.eye(w.size) * (height > 0)
-    direction, ratio = w[1:] / width, height / width
-    across = (1 + ratio) * np.eye(direction.size) - ratio * np.outer(direction, direction)
-    return np.block([[1.0, direction], [direction[:, None], across]]) / 2
+    return _Derivative(diagonal, sp.csc_array(sp.block_diag(edges)), np.array(weights))

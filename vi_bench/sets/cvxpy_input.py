@@ -1,6 +1,5 @@
 """The constraints of a cvxpy model: checked, evaluated at a point, and put in conic form."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -38,7 +37,7 @@ class Model:
         given += [v == v.T for v in variables if v.size > 1 and v.is_symmetric()]
         given += [limit for v in variables for limit in v.domain]
         given += [limit for c in given for side in c.args for limit in _domain(side)]
-        substitutes = dict(zip(map(id, variables), self._variables, strict=True))
+        substitutes: dict[int, Any] = dict(zip(map(id, variables), self._variables, strict=True))
         substitutes |= {id(p): cp.Constant(p.value) for c in given for p in c.parameters()}
         own = [c.tree_copy(substitutes) for c in given]
         self.linear = [c for c in own if _is_linear(c)]
@@ -54,7 +53,7 @@ class Model:
             except (ValueError, np.linalg.LinAlgError):  # outside a function's domain
                 return False
 
-    def conic_form(self, constraints: Sequence[Any]) -> ConicForm:
+    def conic_form(self, constraints: list[Any]) -> ConicForm:
         # cvxpy orders the columns as it likes. The cost i on the ith entry of x shows where that went.
         x = cp.hstack([cp.vec(v, order="C") for v in self._variables])
         problem = cp.Problem(cp.Minimize(np.arange(1, self.n + 1) @ x), constraints)
@@ -120,7 +119,9 @@ def _holds(constraint: Any) -> bool:
     elif isinstance(constraint, Inequality):
         small, large = values
     else:
-        small, large = (0.0, values[0]) if isinstance(constraint, NonNeg) else (values[0], 0.0)
+        small, large = (
+            (np.zeros(()), values[0]) if isinstance(constraint, NonNeg) else (values[0], np.zeros(()))
+        )
     return bool(np.all(small - large <= ROUNDING * np.minimum(np.abs(small), np.abs(large))))
 
 

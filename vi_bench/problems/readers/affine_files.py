@@ -110,9 +110,9 @@ def _feasible_set(parts: Parts, n: int) -> sets.FeasibleSet:
     upper = np.full(n, np.inf) if upper is None else upper
     if "l" in parts or "u" in parts:
         return from_ranges(*_ranges(parts, n), lower, upper)
-    rows = (*parts.rows("A", "b", n), *parts.rows("A_eq", "b_eq", n))
-    if any(part is not None for part in rows):
-        return sets.Polyhedron(*rows, lower, upper)
+    (A, b), (A_eq, b_eq) = parts.rows("A", "b", n), parts.rows("A_eq", "b_eq", n)
+    if A is not None or A_eq is not None:
+        return sets.Polyhedron(A, b, A_eq, b_eq, lower, upper)
     return sets.Box(lower, upper) if "lower" in parts or "upper" in parts else sets.Reals(n)
 
 
