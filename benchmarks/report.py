@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/report.py [FOLDER]
 
-One seed of every algorithm is really run on 40 cases. Those runs are then copied under new seeds, rows and
+One seed of eight algorithms is really run on 40 cases. Those runs are then copied under new seeds, rows and
 artifacts alike, which takes seconds where running them would take an hour. A FOLDER is kept for next time.
 """
 
@@ -19,17 +19,16 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from vi_bench.algorithms import METHODS
 from vi_bench.tracking import open_store, record
 
 RUNS = 10_000
-COMMAND = str(Path(sys.executable).with_name("vi-bench"))
+COMMAND = [sys.executable, "-m", "vi_bench.cli"]
 SWEEP = [
     "problem=strongly_monotone,pseudomonotone_plus",
     "problem.set=box,ball",
     "problem.n=2,3,5,7,10",
     "problem.condition=4,100",
-    f"algorithm={','.join(METHODS)}",
+    "algorithm=zeng2,accpm,accpm_secant,extragradient,tseng,popov,golden_ratio,newton",
     "max_evals=2000",
     "execution.workers=1",
 ]
@@ -58,7 +57,7 @@ def copy_runs(store: Path) -> None:
 def main(folder: Path) -> None:
     location = folder / "results"
     if not location.exists():
-        subprocess.run([COMMAND, "run", "-m", *SWEEP, "--store", location], check=True)
+        subprocess.run([*COMMAND, "run", "-m", *SWEEP, "--store", location], check=True, stdout=sys.stderr)
         copy_runs(location)
     store = open_store(location)
     (experiment,) = store.experiments()
@@ -66,14 +65,17 @@ def main(folder: Path) -> None:
     megabytes = sum(trace.stat().st_size for trace in location.rglob(record.TRACE_FILE)) / 1e6
 
     start = time.perf_counter()
-    child = subprocess.Popen([COMMAND, "report", experiment, "--store", location, "--out", folder / "report"])
+    child = subprocess.Popen(
+        [*COMMAND, "report", experiment, "--store", location, "--out", folder / "report"]
+    )
     _, status, usage = os.wait4(child.pid, 0)
     seconds = time.perf_counter() - start
     if status:
         sys.exit("The report failed.")
-    print(f"{runs:,} runs with {megabytes:.0f} MB of traces, {len(list(folder.rglob('*.pdf')))} figures")
-    cpu = usage.ru_utime + usage.ru_stime
-    print(f"{seconds:.0f} s ({cpu:.0f} s of CPU), peak {usage.ru_maxrss / 1e3:.0f} MB")
+    figures, cpu = len(list(folder.rglob("*.pdf"))), usage.ru_utime + usage.ru_stime
+    peak = usage.ru_maxrss / 1e3
+    print("| runs | traces (MB) | figures | time (s) | CPU (s) | peak memory (MB) |\n" + "|--:" * 6 + "|")
+    print(f"| {runs:,} | {megabytes:.0f} | {figures} | {seconds:.0f} | {cpu:.0f} | {peak:.0f} |")
 
 
 if __name__ == "__main__":

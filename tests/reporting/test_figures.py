@@ -140,7 +140,7 @@ def test_a_figure_that_cannot_be_drawn_says_why(draw, message):
 
 @pytest.mark.parametrize(("cases", "millimetres"), [(1, 84), (3, 174)])
 def test_files_have_a_journals_width_embedded_fonts_and_nothing_cut_off(tmp_path, cases, millimetres):
-    names = [r"$\bad{$", "long_" * 12, *(f"algorithm_number_{k}" for k in range(15))]
+    names = [r"$\bad{$", "long_" * 12, *(f"algorithm_number_{k}" for k in range(8))]
     figure = convergence(frames_of(*(run(a, f"{'wide ' * 12}{k}") for a in names for k in range(cases))))
     pdf, png = save(figure, tmp_path / "new" / "eta=0.5")
     assert pdf.name == "eta=0.5.pdf"

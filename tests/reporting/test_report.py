@@ -57,13 +57,14 @@ def test_an_unfinished_sweep_with_odd_names_then_a_filtered_report_in_its_place(
     links = [attrs["href"] for tag, attrs in page.tags if tag == "a"]
     assert all(link in anchors or (path.parent / link).is_file() for link in links)
 
-    write_report(store, ODD, problems=[f"{ODD} (n=4)"], algorithms=["zeng2"])
+    write_report(store, ODD, problems=[f"{ODD} (n=4)"], algorithms=["zeng2"], plots=["gap:time"])
     assert "filtered to 1 of the experiment's 5 runs" in Page(path).text
     assert sorted(pdf.stem for pdf in path.parent.glob("figures/*.pdf")) == [
         "convergence-iteration-1",
         "convergence-n_evals-1",
         "convergence-time-1",
         "profile-data-1",
+        "quantity-gap-time",
     ]
 
 

@@ -90,7 +90,9 @@ def _x_axis(panel: Axes, plot: Plot, curves: dict[str, np.ndarray], solved: list
     usual = float(np.median([curve[-1, 0] for curve in curves.values()]))
     last = (min(last, max(usual, PAST_LAST_SOLVED * last_solved)) if solved else last) or 1.0
     panel.set_xlim(-0.02 * last, 1.04 * last)
-    panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=plot.cost != "time"))
+    panel.xaxis.set_major_locator(
+        MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=plot.cost != "time", min_n_ticks=3)
+    )
 
 
 def _y_axis(panel: Axes, plot: Plot, values: np.ndarray, goal: float, room: float) -> tuple[float, float]:
@@ -100,7 +102,7 @@ def _y_axis(panel: Axes, plot: Plot, values: np.ndarray, goal: float, room: floa
     if plot.yscale == "linear" or (plot.yscale is None and not 0 < LOG_SPREAD * least < top):
         span = top - least or abs(top) or 1.0
         panel.set_ylim(least - (0.05 + 1.3 * room) * span, top + 0.05 * span)
-        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
         return least - span, top + span
     positive = values[values > 0]
     if not len(positive):
