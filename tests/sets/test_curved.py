@@ -155,3 +155,43 @@ def test_unbounded_sets_project_along_their_normals_and_can_be_truncated(constra
 def test_bad_constraints_are_named(constraints, message):
     with pytest.raises((ValueError, TypeError), match=message):
         vb.ConvexSet(2, constraints)
+
+
+def norm_cone(x):
+    return np.linalg.norm(x[1:]) - x[0]
+
+
+L1_BALL = (lambda x: np.abs(x).sum() - 1, np.sign), lambda n: vb.L1Ball(np.zeros(n), 1)
+CONE = (norm_cone, lambda x: np.r_[-1, x[1:] / np.linalg.norm(x[1:])]), vb.SecondOrderCone
+
+
+@pytest.mark.parametrize(
+    ("body", "target"),
+    [
+        (L1_BALL, [3, 0.1, 0.1]),
+        (L1_BALL, [2, -1.5, 0.1, 0.3, -0.2]),
+        (CONE, [-1e6, 3e5, 2e5]),
+        (CONE, [-3, *np.linspace(-1, 0.5, 9)]),
+        (CONE, [1, 3, 2]),
+    ],
+)
+def test_a_typed_norm_is_certified_at_its_corners(body, target):
+    (constraint, by_formula), z = body, np.array(target, dtype=float)
+    X, y = vb.ConvexSet(z.size, [constraint]), by_formula(z.size).project(z)
+    rounding = 1e-12 * np.linalg.norm(z)
+    assert X.project(z) == pytest.approx(y, abs=rounding) and X.residual(y, y - z) < 10 * rounding
+    assert not X.bounded or X.gap(y, y - z) < 1e-9
+
+
+def test_a_rough_projection_can_only_overstate_the_residual(monkeypatch):
+    X, x = vb.ConvexSet(3, [CONE[0]]), np.array([1, 0.6, 0.8])
+    monkeypatch.setattr(X, "project", lambda _: x)
+    f = np.array([0.5, 0, -1e-3])
+    assert X.residual(x, f) >= np.linalg.norm(x - vb.SecondOrderCone(3).project(x - f))
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+def test_an_l1_norm_of_many_variables_is_refused_unless_bounds_make_it_linear(n):
+    with pytest.raises(ValueError, match=r"constraints\[0\] has corners .* vb.L1Ball"):
+        vb.ConvexSet(n, [L1_BALL[0]])
+    assert vb.ConvexSet(n, [L1_BALL[0]], lower=0).contains(np.eye(1, n)[0])

@@ -12,12 +12,13 @@ from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
 from vi_bench.numerics.complementarity.solver import solve_complementarity
 from vi_bench.numerics.constraints import Constraints, Curvature
+from vi_bench.numerics.convexity import BY_FORMULA
 from vi_bench.numerics.tangents import Tangent, differs, tangents_at
 
 # With kinks, each variable may need a few more.
 MAX_LINEARIZATIONS, LINEARIZATIONS_PER_VARIABLE = 80, 10
 # Newton's method has converged on a smooth set after this many steps. Otherwise kinks are suspected.
-SMOOTH_LINEARIZATIONS = 25
+SMOOTH_LINEARIZATIONS = 20
 # So they are where a negligible step is held back by a Hessian with more than this share of the force.
 SPIKE = 1e-5
 # A step below this share of the way travelled ends the linearisations, as the next would be rounding.
@@ -40,14 +41,14 @@ class AffineSolver:
     """Linearises the curved constraints again and again, as in sequential quadratic programming.
 
     At a kink, such as the tip of a norm, no one tangent describes the set. Once a kink is suspected, earlier
-    tangents stay in a `bundle`, as further rows.
+    tangents stay in a bundle, as further rows.
     """
 
     def __init__(self, constraints: Constraints, inside: Array, length: float) -> None:
         self._constraints, self._chart = constraints, constraints.chart
         self._inside, self._length = inside, length
         self._curvature = Curvature(constraints, length)
-        self.bundle: list[Tangent] = []
+        self._bundle: list[Tangent] = []
         self._last_point: Array | None = None  # Where tangents were taken that the bundle has not seen.
         self._guess: Solution | None = None
         self._last_weights = np.zeros(len(constraints.curved))
@@ -79,13 +80,13 @@ class AffineSolver:
             if converged:
                 self._last_weights = weights
                 return self.pull_inside(y)
-        raise Breakdown("a subproblem over the curved constraints did not converge")
+        raise Breakdown(f"a subproblem over the curved constraints did not converge. {BY_FORMULA}")
 
     def track(self, J: Array, q: Array, x: Array) -> Array:
         """Nearly the solution, mostly from one factorisation, for an operator close to the last one."""
         chart = self._chart
         if (
-            len(chart.rows) or chart.basic.size or self.bundle
+            len(chart.rows) or chart.basic.size or self._bundle
         ):  # Clipping to the bounds could then leave the set.
             return self.solve(J, q, x)
         step, self._last_weights, _ = self._step(
@@ -111,20 +112,28 @@ class AffineSolver:
                 if self._suspect_kinks():
                     continue
                 break
-            y = self._near_set(y + step)
+            before, y = y, self._near_set(y + step)
             if k >= SMOOTH_LINEARIZATIONS:
                 self._suspect_kinks()
             if abs(c @ step) > SLOW_PROGRESS * spread and k < self._max_linearizations - 1:
                 continue
             floor = max(floor, self._dual_bound(cost, y))
+            if self._bundle:  # Across a kink, the multipliers only suit the tangents that they came from.
+                floor = max(floor, self._dual_bound(cost, before))
             accuracy = LINEAR_ACCURACY * spread + 16 * EPS * float(np.abs(c) @ np.abs(y))
-            excess = c @ (self.pull_inside(y) if self.bundle else y) - c @ self._inside - floor
+            excess = c @ (self.pull_inside(y) if self._bundle else y) - c @ self._inside - floor
             if excess <= accuracy:
                 break
             if norm(step) <= self._rounding(y) and not (excess > SPIKE * spread and self._suspect_kinks()):
                 break
         y = self.pull_inside(y)
         return y, max(float(c @ (y - self._inside)) - floor, 0.0)
+
+    def tangents(self) -> list[Tangent]:
+        """The tangents that the last step knew, where there are kinks."""
+        if not self._curvature.kinked or self._last_point is None:
+            return self._bundle
+        return self._bundle + tangents_at(self._constraints.curved, self._last_point)
 
     def pull_inside(self, y: Array) -> Array:
         """y, or the last point of the set on the way to it from the interior point."""
@@ -166,8 +175,8 @@ class AffineSolver:
         lengths = np.maximum(
             np.linalg.norm(normals, axis=1), LEAST_SLOPE * np.abs(values) / self._length + TINY
         )
-        earlier = np.reshape([tangent.normal for tangent in self.bundle], (-1, y.size))
-        limits = np.array([tangent.limit for tangent in self.bundle])
+        earlier = np.reshape([tangent.normal for tangent in self._bundle], (-1, y.size))
+        limits = np.array([tangent.limit for tangent in self._bundle])
         rows = np.vstack([chart.rows, normals / lengths[:, None], chart.reduce(earlier)])
         return (
             rows,
@@ -193,7 +202,7 @@ class AffineSolver:
         self._guess, self._multipliers = found.as_guess(), np.maximum(found.multipliers, 0)
         self._multipliers[first:last] /= lengths
         pressed = self._multipliers[first:last].copy()
-        for tangent, multiplier in zip(self.bundle, self._multipliers[last:], strict=True):
+        for tangent, multiplier in zip(self._bundle, self._multipliers[last:], strict=True):
             pressed[tangent.constraint] += multiplier / tangent.slope
         self._last_point = y
         bending = sum(norm(hessian @ found.step) for hessian in hessians)
@@ -206,15 +215,15 @@ class AffineSolver:
         if guess is None or self._last_point is None:
             return
         first, last = len(self._chart.rows), len(self._chart.rows) + len(curved)
-        current, latest = tangents_at(curved, y), len(self.bundle) - 2 * self._chart.dimension
+        current, latest = tangents_at(curved, y), len(self._bundle) - 2 * self._chart.dimension
         held = [t for t in tangents_at(curved, self._last_point) if guess.tight[first + t.constraint]]
         new = [t for t in held if differs(t, current)]
         kept = [
             i
-            for i, t in enumerate(self.bundle)
+            for i, t in enumerate(self._bundle)
             if (guess.tight[last + i] or i >= latest) and differs(t, current)
         ]
-        self.bundle, self._last_point = [*(self.bundle[i] for i in kept), *new], None
+        self._bundle, self._last_point = [*(self._bundle[i] for i in kept), *new], None
         order, padding = np.array([*range(last), *(last + i for i in kept)]), (0, len(new))
         multipliers, tight = np.pad(guess.multipliers[order], padding), np.pad(guess.tight[order], padding)
         self._guess = guess._replace(multipliers=multipliers, tight=tight)
@@ -239,7 +248,7 @@ class AffineSolver:
         rows, slack, _, lengths = self._linearize(y)
         d = cost.size
         duals = self._multipliers * np.concatenate(
-            [np.ones(len(self._chart.rows)), lengths, np.ones(len(self.bundle))]
+            [np.ones(len(self._chart.rows)), lengths, np.ones(len(self._bundle))]
         )
         tangent = cost + duals @ rows
         on_bounds = np.abs(tangent) @ np.where(tangent > 0, slack[:d], slack[d : 2 * d])

@@ -1,11 +1,12 @@
-"""A search for signs that a curved constraint is not convex, or that its gradient is wrong."""
+"""A search for signs that a curved constraint is not convex, has a wrong gradient or has too many corners."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from vi_bench.core.arrays import Array, norm
-from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.constraints import Constraints, Curved
 
 # A tangent may overshoot by this share of its terms, so that gradients by finite differences pass.
 GRADIENT_ERROR = 1e-5
@@ -13,6 +14,11 @@ GRADIENT_ERROR = 1e-5
 VALUE_ROUNDING = 1e-12
 # Distances of the sample points, as shares of the radius. Near ones test the gradient, far ones the shape.
 SAMPLE_DISTANCES = np.geomspace(1e-3, 1, 60)
+# Tangents learn the corners of an l1 norm one at a time, which takes seconds with more variables than this.
+MAX_CORNER_VARIABLES = 20
+# So many points show whether a constraint has many flat pieces. The step between two is nudged by this share.
+CORNER_SAMPLES, NUDGE = 10, 1e-9
+BY_FORMULA = "Use vb.L1Ball, vb.SecondOrderCone or vb.from_cvxpy for a norm, and A and b for linear pieces"
 
 
 def sample_points(constraints: Constraints, inside: Array, radius: float) -> list[Array]:
@@ -33,6 +39,22 @@ def check_convexity_near(constraints: Constraints, inside: Array, radius: float)
     """Raise ValueError if a constraint is seen not to be convex near the set."""
     for reach in (radius, 30 * radius):
         check_convexity(constraints, sample_points(constraints, inside, reach))
+
+
+def check_corners(curved: Sequence[Curved], points: Sequence[Array]) -> None:
+    """Raise ValueError if a constraint of many variables is flat at the last points, in as many ways."""
+    points = points[-CORNER_SAMPLES:]
+    for i, g in enumerate(curved):
+        gradients = np.array([g.gradient(x) for x in points])
+        n_varying = np.count_nonzero(np.ptp(gradients, axis=0))
+        if n_varying <= MAX_CORNER_VARIABLES or len({row.tobytes() for row in gradients}) < len(points):
+            continue
+        flat = [np.array_equal(g.gradient(x + NUDGE * (y - x)), g.gradient(x)) for x, y in pairwise(points)]
+        if np.mean(flat) > 0.5:
+            raise ValueError(
+                f"constraints[{i}] has corners in {n_varying} variables, as an l1 norm has, "
+                f"and a ConvexSet copes with {MAX_CORNER_VARIABLES}. {BY_FORMULA}."
+            )
 
 
 def check_convexity(constraints: Constraints, points: Sequence[Array]) -> None:

@@ -15,7 +15,7 @@ from vi_bench.core.settings import Count, check_value
 from vi_bench.numerics.affine_vi import AffineSolver
 from vi_bench.numerics.bounding_box import bounding_box
 from vi_bench.numerics.constraints import Constraints
-from vi_bench.numerics.convexity import check_convexity_near
+from vi_bench.numerics.convexity import check_convexity_near, check_corners, sample_points
 from vi_bench.numerics.curved_input import read_curved
 from vi_bench.numerics.interior import analytic_center, find_interior
 from vi_bench.numerics.linear_input import Rows, read_linear
@@ -94,7 +94,7 @@ class ConstrainedSet(CurvedSet, ExplicitSet):
             return np.inf
         if self._given.b.size < self._system.b.size or self._given.chart.dimension < self._written_dimension:
             # Presolving took inequalities for equalities, which only a bound on the written rows confirms.
-            return self._gap_within([*tangents_at(self._curved, y), *self._affine.bundle], x, f)
+            return self._gap_within([*tangents_at(self._curved, y), *self._affine.tangents()], x, f)
         return gap_at(x, f, y) + shortfall + float(np.abs(f) @ np.abs(x - near))
 
     def project(self, x: Array) -> Array:
@@ -116,7 +116,7 @@ class ConstrainedSet(CurvedSet, ExplicitSet):
         return self._affine.solve(np.eye(self.n), start - x, start)
 
     def _other_tangents(self) -> list[Tangent]:
-        return self._affine.bundle
+        return self._affine.tangents()
 
     def _minimize(self, c: Array) -> tuple[Array, float]:
         """A minimiser of c'y, and a bound on how far it is from optimal that does not trust the solver."""
@@ -197,4 +197,5 @@ class ConvexSet(ConstrainedSet):
             inside = find_interior(given, inside)
             check_convexity_near(given, inside, 1.0)
             super().__init__(system, given, inside)
+            check_corners(given.curved, sample_points(given, self.center, 2 * self.length_scale))
             check_convexity_near(given, self.center, 2 * self.length_scale)

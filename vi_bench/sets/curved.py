@@ -7,7 +7,7 @@ import numpy as np
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.constraints import Constraints, Curved
-from vi_bench.numerics.convexity import check_convexity
+from vi_bench.numerics.convexity import BY_FORMULA, check_convexity, check_corners
 from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, TERM_TOLERANCE, LinearSystem
 from vi_bench.numerics.structure import feasible_point
 from vi_bench.numerics.tangents import (
@@ -24,7 +24,7 @@ from vi_bench.sets.polyhedron import warnings_about
 # A residual's bound is tight once it is within this share of the distance to the computed projection.
 TIGHT = 1e-3
 # The distances, in the set's units, of the points at which a large set's convexity is spot-checked.
-SAMPLE_DISTANCES = (0, 1e-3, 1e-2, 1e-1, 1)
+SAMPLE_DISTANCES = (1e-2, 1e-1, 1, 3, 10, 30)
 
 
 class CurvedSet(FeasibleSet):
@@ -81,8 +81,10 @@ class LargeCurvedSet(CurvedSet):
         self.length_scale = float(np.median(system.units))
         self.center = feasible_point(system)
         rng = np.random.default_rng(0)
-        steps = [share * system.units * rng.normal(size=self.n) for share in SAMPLE_DISTANCES]
-        check_convexity(self._without_rows, [system.clip(self.center + step) for step in steps])
+        steps = (share * system.units * rng.normal(size=self.n) for share in SAMPLE_DISTANCES)
+        points = [(self.center + system.clip(self.center + step)) / 2 for step in steps]
+        check_convexity(self._without_rows, points)
+        check_corners(curved, points)
         try:
             self.center = self.project(self.center)
         except Breakdown:
@@ -96,5 +98,5 @@ class LargeCurvedSet(CurvedSet):
             return x
         y = project_by_tangents(self._system, self._curved, x, self.center)
         if not self.contains(y):
-            raise Breakdown("the projection onto the curved constraints did not converge")
+            raise Breakdown(f"the projection onto the curved constraints did not converge. {BY_FORMULA}")
         return y
