@@ -1,72 +1,152 @@
-"""Check the targets in evaluations: vi-bench run benchmark, then python benchmarks/evaluations.py"""
+"""Evaluations of `auto` with F alone: python benchmarks/evaluations.py [PART ...] [--release FOLDER]
 
+The parts are far (the families that are far from affine), familiar (the problems of the shipped experiments),
+economy and obstacle. On the familiar problems `auto` is compared with the default method of the checkout in
+FOLDER, or else with `accpm_secant`. For the QPs, see qp.py --f-alone.
+"""
+
+import argparse
+import json
+import math
+import os
+import subprocess
 import sys
 from collections.abc import Iterator
+from itertools import product
+from statistics import geometric_mean, median
+from typing import Any
 
-import numpy as np
-import pandas as pd
+from threadpoolctl import threadpool_limits
 from verdicts import Finding, show
 
-from vi_bench.reporting import load
+import vi_bench as vb
+from vi_bench import problems
 
-SETTING = ["condition", "set", "n"]
-# Evaluations that Siconos 4.4's adaptive extragradient needs on random_affine with seed 0.
-SICONOS = {("box", 10): 42, ("box", 50): 45, ("ball", 10): 24, ("ball", 50): 18}
+SEEDS = range(3)
+BUDGET = 5000
+FAR = [
+    ("softplus", {"condition": 1e4}),
+    ("softmax", {"sharpness": 10}),
+    ("softmax", {"sharpness": 300}),
+    ("power", {}),
+]
+PROJECTION = ["projected_gradient", "extragradient", "tseng", "popov", "forward_reflected", "golden_ratio"]
+LITERATURE = """braess fathi fukushima hadjisavvas_schaible hock_schittkowski_12 hock_schittkowski_34
+hock_schittkowski_43 hphard josephy khanh_vuong kojima_shindo kuhn_poker liu_yang murty nash_cournot
+nguyen_dupuis nguyen_dupuis_paths river_basin sun taji_fukushima_ibaraki"""
 
-
-def medians(runs: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """A column for each algorithm. A failure counts as infinite."""
-    return runs.groupby([*keys, "algorithm"])["evals"].median().unstack()
-
-
-def baselines(runs: pd.DataFrame) -> Iterator[Finding]:
-    table = medians(runs.query("max_evals == 15000"), *SETTING, "nonlinear")
-    for (condition, set, n, nonlinear), row in table.iterrows():
-        ours, others = row["accpm_secant"], row.drop("accpm_secant").sort_values()
-        wanted, (best, second) = 1 if condition == 4 else 100, others.iloc[:2]
-        name = f"condition {condition:g}, {set} {n:.0f}, {'nonlinear' if nonlinear else 'affine'}"
-        ratio = f"{others.index[0]} {best:.0f}: {best / ours:.1f} ({wanted})"
-        yield f"{name}: {ours:.0f} against {ratio}; {others.index[1]} {second:.0f}", best >= wanted * ours
+Case = tuple[str, dict[str, Any]]
 
 
-def peer(runs: pd.DataFrame) -> Iterator[Finding]:
-    for key, ours in medians(runs.query("problem == 'random_affine'"), "set", "n")["accpm_secant"].items():
-        yield f"{key[0]} {key[1]:.0f}: {ours:.0f} against Siconos {SICONOS[key]}", ours < SICONOS[key]
+def evaluations(problem: vb.Problem, method: str | None, budget: int = BUDGET) -> float:
+    """A failure counts as infinite. The lambda hides the Jacobian, in a way that every release understands."""
+    result = vb.solve(lambda x: problem.F(x), problem.X, method, x0=problem.x0, max_evals=budget)
+    return result.n_evals if result.success else math.inf
 
 
-def robustness(runs: pd.DataFrame) -> Iterator[Finding]:
-    for trouble in ("skew == 100", "kinks == 1000"):
-        typical, each = (
-            table["accpm_secant"] / table["accpm"]
-            for table in (medians(runs.query(trouble), "set", "n", *more) for more in ((), ("seed",)))
-        )
-        span = f"{typical.min():.2f} to {typical.max():.2f} times accpm"
-        yield f"{trouble}: {span}, and {each.max():.2f} on the worst seed (3)", bool((each <= 3).all())
+def typical(case: Case, method: str | None, budget: int = BUDGET) -> float:
+    """The median over the seeds, for a generated problem."""
+    name, settings = case
+    variants = [settings | {"seed": seed} for seed in SEEDS] if "n" in settings else [settings]
+    return median(evaluations(getattr(problems, name)(**each), method, budget) for each in variants)
 
 
-def accpm(runs: pd.DataFrame) -> Iterator[Finding]:
-    runs = runs.query("algorithm == 'accpm'")
-    plain = runs.query("problem == 'strongly_monotone' and skew == 0.5 and kinks == 0")
-    boxes = plain.query("tol == 1e-6")
-    for (condition, _, n), evals in medians(boxes, *SETTING)["accpm"].items():
-        yield f"condition {condition:g}, box {n:.0f}: {evals / n:.1f} n evaluations (20 n)", evals <= 20 * n
-    steps = (runs["newton_steps"] / runs["cuts"]).groupby(runs["case"]).median()
-    yield f"{steps.min():.2f} to {steps.max():.2f} Newton steps a cut (1.5)", steps.max() <= 1.5
-    tight, games = plain.query("tol == 1e-10"), runs.query("problem == 'monotone'")
-    yield f"{tight['solved'].sum()} of {len(tight)} runs reach 1e-10", tight["solved"].all()
-    most = (games["evals"] / games["n"]).max()
-    yield f"{games['solved'].sum()} of {len(games)} games solved, in at most {most:.0f} n", most < np.inf
+def row(*cells: object) -> None:
+    texts = ("-" if cell == math.inf else f"{cell:g}" if isinstance(cell, float) else cell for cell in cells)
+    print(f"| {' | '.join(map(str, texts))} |", flush=True)
 
 
-def units(runs: pd.DataFrame) -> Iterator[Finding]:
-    table = medians(runs.query("problem == 'pseudomonotone_plus'"), "scale", "stretch", "shift", "set")
-    for algorithm, ratios in table.div(table.loc[1, 1, 0], level="set").items():
-        text = f"{algorithm}: {ratios.min():.2f} to {ratios.max():.2f} times the count in plain units"
-        yield text, bool(ratios.between(0.75, 1.25).all())
+def header(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+
+
+def label(case: Case) -> str:
+    return " ".join([case[0], *(f"{key}={value}" for key, value in case[1].items())])
+
+
+def far() -> Iterator[Finding]:
+    """A dash is a rival that needs over twice as many as `auto`. It is stopped there to save time."""
+    header("problem", "auto", "secant", "newton", "anderson", "accpm", "projection methods", "auto / best")
+    ratios = []
+    for (name, settings), n in product(FAR, (10, 30, 50)):
+        case = name, settings | {"n": n}
+        ours = typical(case, "auto")
+        budget = int(min(2 * ours, BUDGET))
+        rivals = [typical(case, method, budget) for method in ("newton", "anderson", "accpm")]
+        rivals.append(min(typical(case, method, budget) for method in [*PROJECTION, "solodov_svaiter"]))
+        rivals = [count if count <= budget else math.inf for count in rivals]
+        ratios.append(ours / min(*rivals, budget))
+        row(label(case), ours, typical(case, "secant", budget), *rivals, f"{ratios[-1]:.2f}")
+    mean = geometric_mean(ratios)
+    yield f"at most {mean:.2f} times the best rival in the geometric mean (0.75)", mean <= 0.75
+    yield f"{max(ratios):.2f} times the best rival at worst (1.5)", max(ratios) <= 1.5
+
+
+def familiar_cases() -> Iterator[Case]:
+    """The problems of the experiments benchmark, crossover and literature."""
+    plain = [{"condition": c, "nonlinear": weight} for c in (4, 1e4) for weight in (0, 1)]
+    troubles = [*plain, {"skew": 100}, {"kinks": 1000}]
+    for n, set, settings in product((10, 50), ("box", "ball", "polytope"), troubles):
+        yield "strongly_monotone", {"n": n, "set": set} | settings
+    for n, set in product((10, 50), ("box", "ball")):
+        yield "random_affine", {"n": n, "set": set}
+    for n, set, location in product((10, 40), ("box", "simplex"), ("boundary", "interior")):
+        yield "monotone", {"n": n, "set": set, "location": location}
+    for set in ("box", "ball"):
+        yield "pseudomonotone_plus", {"n": 10, "set": set}
+    for n, condition in product((5, 30, 150), (4, 100, 1e4)):
+        yield "strongly_monotone", {"n": n, "condition": condition, "nonlinear": 1}
+    yield from ((name, {}) for name in LITERATURE.split())
+
+
+def familiar(release: str | None) -> Iterator[Finding]:
+    cases, ratios = list(familiar_cases()), []
+    if release:
+        command, path = [sys.executable, __file__, "--default-counts"], {"PYTHONPATH": release}
+        theirs = json.loads(subprocess.check_output(command, env=os.environ | path))
+    else:
+        theirs = [typical(case, "accpm_secant") for case in cases]
+    header("problem", "auto", "the release" if release else "accpm_secant")
+    for case, before in zip(cases, theirs, strict=True):
+        row(label(case), ours := typical(case, "auto"), before)
+        ratios.append(max(ours, 1) / min(max(before, 1), BUDGET))
+    text = f"{geometric_mean(ratios):.2f} times as many in the geometric mean, and {max(ratios):.2f} at worst"
+    yield f"{text} (1.2)", max(ratios) <= 1.2
+
+
+def economy() -> Iterator[Finding]:
+    header("method", "solved of 20 economies", "median evaluations")
+    solved = {}
+    for method in ("auto", "newton"):
+        counts = [evaluations(problems.economy(seed=seed), method) for seed in range(20)]
+        solved[method] = {seed for seed, count in enumerate(counts) if count < math.inf}
+        row(method, len(solved[method]), median(counts))
+    missed = solved["newton"] - solved["auto"]
+    yield f"{len(missed)} are solved by newton alone (0)", not missed
+
+
+def obstacle() -> Iterator[Finding]:
+    count = evaluations(problems.obstacle(100), "auto")
+    yield f"n=10,000: {count} evaluations (1,000)", count < 1000
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="by default, all")
+    parser.add_argument("--release", metavar="FOLDER")
+    parser.add_argument("--default-counts", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.default_counts:
+        print(json.dumps([typical(case, None) for case in familiar_cases()]))
+        return 0
+    parts = {"far": far(), "familiar": familiar(args.release), "economy": economy(), "obstacle": obstacle()}
+    if not set(args.parts) <= parts.keys():
+        parser.error(f"the parts are {', '.join(parts)}")
+    findings = {name: list(parts[name]) for name in args.parts or parts}
+    print()
+    return sum(show(name, found) for name, found in findings.items())
 
 
 if __name__ == "__main__":
-    runs = load("benchmark").runs.drop(columns="n").rename(columns=lambda name: name.removeprefix("problem."))
-    runs["evals"] = runs["n_evals_to_tol"].fillna(np.inf)
-    checks = baselines, peer, robustness, accpm, units
-    sys.exit(min(sum(show(check.__name__, check(runs)) for check in checks), 1))
+    with threadpool_limits(1):
+        sys.exit(min(main(), 1))

@@ -1,12 +1,15 @@
-"""Time the cutting plane methods on one BLAS thread: python benchmarks/timing.py [TNTP_NET TNTP_TRIPS]
+"""Time `auto` and the cutting plane methods on one BLAS thread: python benchmarks/timing.py [PART ...]
 
-Times on generated problems are medians over five seeds. Run it on an idle machine.
+The parts are million, large, cut, dropping and memory. Times on generated problems are medians over five
+seeds. Run it on an idle machine.
 """
 
+import resource
 import sys
 import time
 import tracemalloc
 from collections.abc import Iterator
+from itertools import product
 from statistics import median
 from typing import Any
 
@@ -79,25 +82,41 @@ def large() -> Iterator[Finding]:
         problems = [strongly_monotone(500, seed, set=set, condition=1e4) for seed in SEEDS]
         ours, theirs, spectral = (
             median(solved(problem, method).time for problem in problems)
-            for method in ("accpm_secant", "extragradient", "projected_gradient")
+            for method in ("auto", "extragradient", "projected_gradient")
         )
         others = f"extragradient {theirs:.2f} s, projected_gradient {spectral:.2f} s"
-        yield f"n=500, {set}: accpm_secant {ours:.2f} s, {others}", ours < theirs
+        yield f"n=500, {set}: auto {ours:.2f} s, {others}", ours < theirs
 
 
-def network(net: str, trips: str) -> Iterator[Finding]:
-    problem = vb.read_tntp(net, trips)
-    for options in ({}, {"schedule": "relative", "keep_cuts": True}):
-        result = solved(problem, "zeng2", rtol=1e-6, **options)
-        seconds = result.time + result.check_time
-        off = np.nan if problem.solution is None else np.abs(result.x / problem.solution - 1).max()
-        costs = f"{result.n_evals:,} evaluations, {seconds:.0f} s with measuring (60)"
-        yield f"zeng2 {options}: {costs}, flows within {off:.2%} of the best known", seconds <= 60
+def easy_box(n: int) -> vb.Problem:
+    q = np.random.default_rng(0).normal(size=n)
+    return vb.Problem(lambda x: 4 * x - 2 * np.roll(x, 1) + np.roll(x, -1) + q, vb.Box(np.zeros(n), 1))
+
+
+def million() -> Iterator[Finding]:
+    """The whole call, with judging and the trace. Memory is the process's peak, so this part runs first."""
+    print("| n | method | evaluations | seconds | peak memory so far, GB |\n|---|---|---|---|---|")
+    seconds, peak = {}, 0.0
+    for n, method in product((100_000, 1_000_000), ("auto", "projected_gradient")):
+        problem, began = easy_box(n), time.perf_counter()
+        n_evals = solved(problem, method).n_evals
+        seconds[n, method] = time.perf_counter() - began
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        print(f"| {n:,} | {method} | {n_evals} | {seconds[n, method]:.2f} | {peak:.2f} |")
+    print()
+    ours = seconds[1_000_000, "auto"]
+    ratio, growth = ours / seconds[1_000_000, "projected_gradient"], ours / seconds[100_000, "auto"]
+    yield f"auto takes {ratio:.1f} times as long as projected_gradient (3)", ratio <= 3
+    yield f"{peak:.2f} GB at the peak (2)", peak < 2
+    yield (
+        f"ten times the variables take {growth:.0f} times as long (20, as they outgrow the cache)",
+        growth <= 20,
+    )
 
 
 if __name__ == "__main__":
+    parts = {each.__name__: each for each in (million, large, cut, dropping, memory)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(f"The parts are {', '.join(parts)}.")
     with threadpool_limits(1):
-        missed = sum(show(each.__name__, each()) for each in (cut, dropping, memory, large))
-        if sys.argv[1:]:
-            missed += show("network", network(*sys.argv[1:]))
-    sys.exit(min(missed, 1))
+        sys.exit(min(sum(show(name, parts[name]()) for name in sys.argv[1:] or parts), 1))

@@ -9,7 +9,7 @@ from vi_bench.algorithms.model import secant
 from vi_bench.numerics.barrier import Region
 from vi_bench.runner.planning.catalog import SHIPPED
 
-NEEDS_FILES, NO_DUAL_SOLUTION = {"affine", "tntp"}, {"josephy", "kojima_shindo"}
+NEEDS_FILES = {"affine", "tntp"}
 LIBRARY = sorted({path.stem for path in (SHIPPED / "conf" / "problem").glob("*.yaml")} - NEEDS_FILES)
 
 
@@ -95,7 +95,7 @@ def test_a_warm_start_saves_evaluations():
     assert warm.n_evals < 0.6 * solve(problem, "accpm_secant").n_evals
 
 
-@pytest.mark.parametrize("name", sorted({*LIBRARY} - NO_DUAL_SOLUTION))
+@pytest.mark.parametrize("name", LIBRARY)
 def test_the_default_method_solves_the_library(name):
     assert solve(getattr(problems, name)(), None).error < 1e-6
 
