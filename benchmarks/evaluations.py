@@ -39,7 +39,7 @@ Case = tuple[str, dict[str, Any]]
 
 
 def evaluations(problem: vb.Problem, method: str | None, budget: int = BUDGET) -> float:
-    """A failure counts as infinite. The lambda hides the Jacobian, in a way that every release understands."""
+    """A failure counts as infinite. The lambda hides the Jacobian, in a way that the release allows too."""
     result = vb.solve(lambda x: problem.F(x), problem.X, method, x0=problem.x0, max_evals=budget)
     return result.n_evals if result.success else math.inf
 

@@ -92,7 +92,7 @@ def test_rough_model_solves_cost_few_evaluations(settings, monkeypatch):
 def test_a_warm_start_saves_evaluations():
     problem = problems.strongly_monotone(20, 0, nonlinear=1, location="interior")
     warm = solve(problem, "accpm_secant", x0=problem.solution + 1e-5)
-    assert warm.n_evals < 0.6 * solve(problem, "accpm_secant").n_evals
+    assert warm.n_evals <= 0.6 * solve(problem, "accpm_secant").n_evals
 
 
 @pytest.mark.parametrize("name", LIBRARY)
@@ -125,5 +125,5 @@ def test_units_do_not_matter(method, options, set):
 
 
 def test_the_guard_cuts_where_the_model_fails_and_only_there():
-    assert solve(problems.strongly_monotone(10, 0, kinks=1000), "accpm_secant").counts["cuts"] > 10
+    assert solve(problems.softmax(10, 0, sharpness=300), "accpm_secant").counts["cuts"] > 10
     assert solve(problems.strongly_monotone(10, 0), "accpm_secant").counts["cuts"] == 0

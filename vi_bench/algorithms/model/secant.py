@@ -15,7 +15,7 @@ from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
 
 # A step is judged by the work that F does along it, as a share of what the model expected. It is taken above
-# ACCEPTABLE. Above AGREES the radius grows, and faster if the share is within EXACT of 1.
+# ACCEPTABLE. Above AGREES the radius grows: fast until a step fails, or if the share is within EXACT of 1.
 ACCEPTABLE, AGREES, EXACT = 0.3, 0.6, 0.02
 GROWTH, FAST_GROWTH = 2.0, 10.0
 PROGRESS = 0.9  # A step that cuts the best error to this share is good whatever the work, as in a game.
@@ -73,7 +73,7 @@ def _guard(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
 
 def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: SecantModel) -> Iterates:
     """From the best point, steps towards the model's solution within a trust radius, while there is one."""
-    base, attempt = record.best, Trials(record)
+    base, attempt, growth = record.best, Trials(record), FAST_GROWTH
     prior_slope, radius, least = 1 / first_step(X, base.f), FAST_GROWTH * X.length_scale, 0.0
     for k in count():
         if (J := model.jacobian) is None:  # F has not changed yet.
@@ -91,7 +91,7 @@ def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: Seca
         yield y
         g = attempt(y)
         if g is None or norm(g - base.f) > OUTLIER * (norm(expected) + norm(base.f)):
-            radius = BACK_OFF * length
+            radius, growth = BACK_OFF * length, GROWTH
             continue
         model.learn(move, g - base.f)
         # Both are trapezoid rules. Where F is a gradient, theirs is the ratio of a trust region method.
@@ -100,11 +100,11 @@ def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: Seca
         agreement = work / expected_work if expected_work and not uphill else 0.0
         progress = record.best.error < PROGRESS * best.error
         if progress or agreement > AGREES:
-            radius = max(radius, (FAST_GROWTH if abs(agreement - 1) < EXACT else GROWTH) * length)
+            radius = max(radius, (FAST_GROWTH if abs(agreement - 1) < EXACT else growth) * length)
         if progress or agreement > ACCEPTABLE:
             base, least = Point(y, g), LEAST_RADIUS * length
         else:
-            radius = max(least, length / GROWTH)
+            radius, growth = max(least, length / GROWTH), GROWTH
             if record.seems_monotone and agreement <= 0:
                 model.prefer_monotone()
 
