@@ -97,9 +97,9 @@ class FlowSet(OracleSet):
             raise Unsupported(
                 "this network is too large to tell from link flows alone whether they serve every trip"
             )
-        shape = len(origins), network.n_nodes
+        n_nodes = len(origins) * network.n_nodes  # Each origin has its own layer of the network.
         trip_ends = network.trip_ends + network.n_nodes * origin[:, None]
-        supply = _incidence(trip_ends, math.prod(shape)) @ network.demand
+        supply = _incidence(trip_ends, n_nodes) @ network.demand
         conservation = sparse.kron(sparse.eye_array(len(origins)), self._incidence[:, used])
         totals = sparse.kron(np.ones((1, len(origins))), sparse.eye_array(len(used)))
         rows, right = sparse.vstack([conservation, totals]), np.concatenate([supply, x[used]])
@@ -109,17 +109,13 @@ class FlowSet(OracleSet):
         if split is None or not split.success:
             return math.inf
         flows = split.x.clip(0)
-        ends = (network.link_ends[used] + network.n_nodes * np.arange(len(origins))[:, None, None]).reshape(
-            -1, 2
-        )
-        ends, carried = ends[flows > self._negligible(x)], flows[flows > self._negligible(x)]
-        graph = sparse.csr_array((carried, tuple(ends.T)), (math.prod(shape),) * 2)
+        carrying = np.flatnonzero(flows > ACCUMULATED_ROUNDING * norm(x))
+        layer, link = np.divmod(carrying, len(used))
+        tails, heads = network.link_ends[used[link]].T + network.n_nodes * layer
+        graph = sparse.csr_array((flows[carrying], (tails, heads)), (n_nodes, n_nodes))
         _, component = csgraph.connected_components(graph, connection="strong")
-        circling = carried[component[ends[:, 0]] == component[ends[:, 1]]]
+        circling = flows[carrying][component[tails] == component[heads]]
         return max(float(np.abs(rows @ flows - right).max()), norm(circling))
-
-    def _negligible(self, x: Array) -> float:
-        return ACCUMULATED_ROUNDING * norm(x)
 
 
 def _incidence(ends: np.ndarray, n_nodes: int) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from vi_bench.algorithms.simplicial.restricted import Edges, Mixture
 from vi_bench.algorithms.steps import ROUNDING, Operator
 from vi_bench.core.arrays import TINY, Array, Matrix, norm
 
-# A difference steps, as a share of x, this times the root of F's precision: rounding against curvature.
+# A difference's relative step is this times the root of F's precision, which balances rounding and curvature.
 DIFFERENCE_STEP = 4.0
 STALE = 0.1  # Differences are taken anew once they miss the change of F over a step by this share.
 PROBES = 4  # Random directions from which the size of each row of the Jacobian is estimated.
@@ -33,6 +33,8 @@ class Derivative(Protocol):
 
 
 class Exact:
+    """The Jacobian that the problem offers."""
+
     def __init__(self, jacobian: Callable[[Array], Matrix]) -> None:
         self._jacobian, self.symmetric = jacobian, True
 
