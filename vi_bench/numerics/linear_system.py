@@ -16,6 +16,9 @@ from vi_bench.numerics.scaling import row_lengths, row_minima, scale, variable_u
 TERM_TOLERANCE = 1e-12
 # Where its terms all vanish, it may still be exceeded by this share of its variables' least length.
 FEASIBILITY_TOLERANCE = 1e-9
+# A limit below the first share of the largest one, or of 1, is zero but for rounding. No variable counts as
+# smaller than the second number of such limits.
+DUST, LEAST_SIZE = 1e-10, 1e5
 # Up to this many entries, products with a dense matrix are quicker than with a sparse one.
 DENSE_PRODUCTS = 20_000
 # Dense linear algebra is cheap up to the first size, and up to the second if the rows are dense anyway.
@@ -81,7 +84,7 @@ class LinearSystem:
     def units_at(self, origin: Array) -> Array:
         """Such units for the distances from `origin`."""
         slack, rooms = -self.excess(origin), np.abs([origin - self.lower, self.upper - origin])
-        slack[np.abs(slack) <= TERM_TOLERANCE * self.terms(origin) + self._dust * row_minima(abs(self.rows))] = np.inf
+        slack[np.abs(slack) <= TERM_TOLERANCE * self.terms(origin) + self._dust_of_rows] = np.inf
         rooms[rooms <= TERM_TOLERANCE * np.abs(origin) + self._dust] = np.inf
         return variable_units(self.rows, slack, rooms.min(axis=0), self.upper - self.lower)
 
@@ -163,15 +166,19 @@ class LinearSystem:
         """The least length that the data give each variable, and at most 1: wide limits loosen nothing."""
         entries, widths = self.rows.tocoo(), self.upper - self.lower
         sizes = np.where(widths > self._dust, np.minimum(widths, 1.0), 1.0)
-        reach = np.abs(self.limits[entries.row] / entries.data)
-        np.minimum.at(sizes, entries.col[reach > self._dust], reach[reach > self._dust])
-        return sizes
+        meant = (np.abs(self.limits) > self._dust_of_rows)[entries.row]
+        np.minimum.at(sizes, entries.col[meant], np.abs(self.limits[entries.row] / entries.data)[meant])
+        return np.maximum(sizes, LEAST_SIZE * self._dust)
+
+    @cached_property
+    def _dust_of_rows(self) -> Array:
+        return self._dust * np.sqrt(row_minima(abs(self.rows))) * np.sqrt(self.lengths)
 
     @cached_property
     def _dust(self) -> float:
         """A length below which a limit is zero but for rounding, as computed data often have it."""
         reach = np.abs(np.concatenate([self.limits / row_minima(abs(self.rows)), self.lower, self.upper]))
-        return TERM_TOLERANCE * min(float(reach[np.isfinite(reach)].max(initial=0)), 1.0)
+        return DUST * min(float(reach[np.isfinite(reach)].max(initial=0)), 1.0)
 
     @cached_property
     def _products(self) -> tuple[Any, Any, Any, Any]:

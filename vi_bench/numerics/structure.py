@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.gram import factorize_gram
-from vi_bench.numerics.linear_system import LinearSystem
+from vi_bench.numerics.linear_system import TERM_TOLERANCE, LinearSystem
 from vi_bench.numerics.polish import repaired
 from vi_bench.numerics.programs import LinearProgram, solve_by_interior_point
 from vi_bench.numerics.scaling import row_lengths, scale
@@ -40,13 +40,20 @@ def feasible_point(system: LinearSystem) -> Array:
         if converged:
             return repaired(system, origin + units * found.point)
     # Emptiness is only believed if HiGHS also finds no point in the units that the user chose.
+    found_by_highs = []
     for frame in (units, np.ones(system.n)):
         with suppress(Breakdown):
             vertex = LinearProgram(system.rescaled(origin, frame)[0], np.zeros(system.n), 1.0).minimize(
                 0 * origin
             )
             if vertex is not None:
-                return repaired(system, origin + frame * vertex.point)
+                found_by_highs.append(system.clip(origin + frame * vertex.point))
+                return repaired(system, found_by_highs[-1])
+    if any(system.violation(x) <= TERM_TOLERANCE * norm(x) for x in found_by_highs):
+        raise ValueError(
+            "The set is empty, but only just: its constraints miss each other by a rounding error. "
+            "Loosen them a little, or remove those that the others imply."
+        )
     fixed = system.lower == system.upper
     if system.b.size or np.isfinite([system.lower[~fixed], system.upper[~fixed]]).any():
         raise ValueError("The set is empty: its linear constraints contradict each other.")
