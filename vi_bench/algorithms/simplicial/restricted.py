@@ -55,7 +55,7 @@ class Restricted:
         return None if f is None else self.mixture(weights, x, f)
 
     def sums(self, values: Array) -> Array:
-        return np.bincount(self.block, values, self.n_blocks)
+        return np.bincount(self.block, values, self.n_blocks).astype(float, copy=False)
 
     def minima(self, values: Array) -> Array:
         return block_minima(values, self.block, self.n_blocks)
@@ -89,7 +89,7 @@ class Edges:
         self.slopes = self.directions @ at.f
 
     def sums(self, moves: Array) -> Array:
-        return np.bincount(self.block, moves, self.pivots.size)
+        return np.bincount(self.block, moves, self.pivots.size).astype(float, copy=False)
 
     def weights_after(self, moves: Array) -> Array:
         weights = self.at.weights.copy()
