@@ -40,13 +40,15 @@ def test_the_planted_solution_is_found_in_any_units(seed, spread, form):
     problem, x, units = planted(seed, form, spread=spread)
     found = solver.solve_complementarity(problem, None, 1.0)
     np.testing.assert_allclose(found.step / units, x, atol=1e-10)
+    terms = abs(problem.rows) @ (np.abs(found.step) + units)
+    assert (np.abs(problem.rows @ found.step - problem.slack) <= 1e-14 * terms)[:3].all()
 
 
 @FORMATS
 @pytest.mark.parametrize("turn", [0, 1], ids=["linear program", "skew"])
 @pytest.mark.parametrize("seed", range(4))
 def test_without_curvature_no_point_of_the_set_does_better(seed, turn, form):
-    p, x, _ = planted(seed, form, curvature=0, turn=turn)
+    p, _, _ = planted(seed, form, curvature=0, turn=turn)
     y = solver.solve_complementarity(p, None, 1.0).step
     f, near = p.q + p.J @ y, np.c_[np.maximum(p.lower, y - 1), np.minimum(p.upper, y + 1)]
     best = scipy.optimize.linprog(f, p.rows[3:], p.slack[3:], p.rows[:3], p.slack[:3], near)

@@ -62,6 +62,10 @@ class AffineProblem:
         return self.slack.size > self.equalities or bool(np.isfinite([self.lower, self.upper]).any())
 
     @cached_property
+    def magnitudes(self) -> Matrix:
+        return abs(self.rows)
+
+    @cached_property
     def steepest(self) -> float:
         return largest(self.J)
 

@@ -19,6 +19,8 @@ CONVERGED, ACCEPTABLE = 1e-14, 1e-7
 # The proximal term that keeps an active set's equations regular, for dense and sparse factors.
 DENSE_PROXIMAL, SPARSE_PROXIMAL = 1e-13, 1e-9
 MAX_REFINEMENTS = 12
+# A row is refined to the rounding of its own terms, which count as at least this share of the largest.
+LEAST_TERMS = 1e-6
 # Relative errors: of a sum that has only been rounded, and the most that a solution's equations may keep.
 ROUNDING, SOLVED = 16 * EPS, 1e-13
 # A force that no step excuses. Where there is no solution, the proximal term makes the step huge.
@@ -92,7 +94,8 @@ def _solve_active_set(
         dual, primal = p.pressure(step, multipliers)[variables], (p.rows @ step - p.slack)[rows]
         reach = largest(step)
         force, length = max(1.0, largest(multipliers), p.steepest * reach), reach + largest(p.size) or 1.0
-        before, error = error, np.maximum(largest(dual) / force, largest(primal) / length)
+        terms = (p.magnitudes @ (np.abs(step) + p.size))[rows] + LEAST_TERMS * length
+        before, error = error, np.maximum(largest(dual) / force, largest(primal / terms))
         if error <= EPS or not error < before / 2:
             break
         if solve is None:
@@ -103,7 +106,7 @@ def _solve_active_set(
         change = solve(np.concatenate([dual, primal]))
         step[variables] -= change[:k]
         multipliers[rows] -= change[k:]
-    return bool(error <= SOLVED and largest(dual) <= UNBALANCED)
+    return largest(primal) <= SOLVED * length and largest(dual) <= min(SOLVED * force, UNBALANCED)
 
 
 def _block(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
