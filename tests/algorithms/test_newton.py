@@ -65,7 +65,7 @@ def test_newton_stays_near_the_end_of_a_ray_of_solutions(seed, jacobian):
     q = np.r_[0, 0, 0, 0, 1, 50, 0, 0] + E.T @ rng.normal(size=3) * 100 - M @ x
     X = vb.Polyhedron(A_eq=E, b_eq=E @ x, lower=0)
     result = vb.solve(vb.Affine(M, q), X, "newton", jacobian=jacobian, max_evals=300)
-    assert result.success and result.x.max() < 1e6
+    assert result.success and result.x.max() < 3e4
     np.testing.assert_allclose(result.x[:6], x[:6], atol=1e-3)
 
 

@@ -22,6 +22,9 @@ SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0, 100.0)
 # A solution moves this share of the way to the set's start, times the squared relative step, which keeps the
 # order of convergence. It moves at least by what rounding can show.
 RETREAT, LEAST_RETREAT = 1e-7, 1e-15
+# A solution that is this many times the size of x may lie on a ray of them. A shift that changes the model by
+# the second share then picks the nearest, which is preferred if it takes at most the third share of the step.
+FAR, TIE_BREAK, NEARER = 10.0, 1e-6, 0.5
 # Dense factors are quicker up to this many variables and equalities, or from this share of nonzeros.
 DENSE_ORDER, DENSE_SHARE = 150, 0.1
 MAX_DENSE_ROW_ENTRIES = 2_000_000
@@ -56,8 +59,20 @@ class ModelSolver:
                 y = solve(_shifted(J, self.shift), f, x)
             except Breakdown:
                 continue
+            if not self.shift and norm(y) > FAR * max(norm(x), self._X.length_scale) and not self._X.bounded:
+                y = self._shortened(J, f, x, y)
             return self._retreat(x, y) if self._inside else y
         raise Breakdown("the affine model has no solution that could be found")
+
+    def _shortened(self, J: Matrix, f: Array, x: Array, y: Array) -> Array:
+        """The solution y, or a much nearer one if y lies far out on a ray of solutions."""
+        with suppress(Breakdown):
+            self._counts["projections"] += 1
+            near = self._solver.solve(_shifted(J, TIE_BREAK * norm(f) / norm(y - x)), f, x)
+            if norm(near - x) < NEARER * norm(y - x):
+                self._counts["projections"] += 1
+                return self._solver.solve(J, f + J @ (near - x), near)
+        return y
 
     def _in_quicker_format(self, J: Matrix) -> Matrix:
         if isinstance(self._solver, _Polyhedral) and self._solver.prefers_sparse(J):

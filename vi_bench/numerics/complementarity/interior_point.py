@@ -35,9 +35,7 @@ REFINED, INACCURATE, MAX_REFINEMENTS = 1e-6, 1e-2, 4
 ROUNDING, FAR_ABOVE_ROUNDING = 1e-14, 1e3
 # Large multipliers excuse a residual only up to this size, beyond which they may be diverging.
 MAX_FORCE = 1e4
-TO_BOUNDARY = 0.995
-# A step that is not long is corrected, in the hope of a gain, to keep products within a factor of their mean.
-MAX_CORRECTIONS, LONG_STEP, HOPED_GAIN, SPREAD = 2, 0.7, 0.3, 10.0
+TO_BOUNDARY = 0.995  # The share of the way to the boundary that a step may go.
 
 
 class _Point(NamedTuple):
@@ -78,16 +76,16 @@ class _Path:
         self._start(caution)
         to_beat, waited = np.inf, 0
         for _ in range(MAX_ITERATIONS):
-            self.advance()
-            yield self.error
-            to_beat, waited = (
-                (PROGRESS * self.progress, 0) if self.progress < to_beat else (to_beat, waited + 1)
-            )
-            patience = PATIENCE if self.hopeful and self.error > NEARLY_THERE else IMPATIENCE
+            self._advance()
+            yield self._error
+            waited += 1
+            if self._progress < to_beat:
+                to_beat, waited = PROGRESS * self._progress, 0
+            patience = PATIENCE if self.hopeful and self._error > NEARLY_THERE else IMPATIENCE
             if not largest(self._point.step) < DIVERGED:
                 self.hopeful = False
                 return
-            if waited >= patience or not np.isfinite(self.progress) or 0 < self.mean < LEAST_PRODUCT:
+            if waited >= patience or not np.isfinite(self._progress) or 0 < self._mean < LEAST_PRODUCT:
                 return
 
     def _start(self, caution: float) -> None:
@@ -100,7 +98,7 @@ class _Path:
         force = max(1.0, -(x.z + move.z).min(initial=0.0))
         self._center(length, caution * max(force, length * self._problem.steepest))
 
-    def advance(self) -> None:
+    def _advance(self) -> None:
         self._factor()
         x = self._before = self._point
         products = x.s * x.z
@@ -111,10 +109,9 @@ class _Path:
             centering = min(predicted, 1.0) ** 3
             # Residuals that fall no faster than the products keep the iterates off rays of solutions.
             target = centering * products.mean() - products - reach * move.s * move.z
-            move = self._corrected(target, 1 - centering, centering * products.mean())
-        if move.step @ (self._problem.J @ move.step) < NEGATIVE_CURVATURE * self._problem.steepest * (
-            move.step @ move.step
-        ):
+            move = self._direction(target, 1 - centering)
+        p, step = self._problem, move.step
+        if step @ (p.J @ step) < NEGATIVE_CURVATURE * p.steepest * (step @ step):
             self.hopeful = False
         reach = min(TO_BOUNDARY * self._reach(move), 1.0)
         self._move_to(_Point(*(value + reach * change for value, change in zip(x, move, strict=True))))
@@ -127,23 +124,6 @@ class _Path:
         tight = np.concatenate([np.ones(x.y.size, dtype=bool), active[k:]])
         return Solution(x.step, np.concatenate([x.y, x.z[k:]]), side, tight)
 
-    def _corrected(self, target: Array, share: float, mean: float) -> _Point:
-        """The direction, with Gondzio's corrections of the outlying products while they lengthen the step."""
-        x, move = self._point, self._direction(target, share)
-        for _ in range(MAX_CORRECTIONS):
-            reach = self._reach(move)
-            if reach > LONG_STEP:
-                break
-            hoped = min(reach + HOPED_GAIN, 1.0)
-            products = (x.s + hoped * move.s) * (x.z + hoped * move.z)
-            wanted = np.clip(products, mean / SPREAD, mean * SPREAD)
-            target = target + np.maximum(wanted - products, -mean * SPREAD)
-            corrected = self._direction(target, share)
-            if not self._reach(corrected) > reach:
-                break
-            move = corrected
-        return move
-
     def _center(self, length: float, force: float) -> None:
         s = np.maximum(self._limits, length)
         self._move_to(_Point(np.zeros(self._n), np.zeros(self._problem.equalities), s, length * force / s))
@@ -151,19 +131,18 @@ class _Path:
     def _move_to(self, x: _Point) -> None:
         p, k, e = self._problem, self._k, self._problem.equalities
         self._point, values = x, p.rows @ x.step
-        self._dual = p.pressure(x.step, np.concatenate([x.y, x.z[k:]])) + self._on_variables(
-            self._signs * x.z[:k]
-        )
+        from_bounds = self._on_variables(self._signs * x.z[:k])
+        self._dual = p.pressure(x.step, np.concatenate([x.y, x.z[k:]])) + from_bounds
         self._equal = values[:e] - p.slack[:e]
         self._primal = np.concatenate([self._signs * x.step[self._bounded], values[e:]]) + x.s - self._limits
         length = max(largest(x.step), largest(p.size)) or 1.0
         primal = max(largest(self._equal), largest(self._primal / (1 + x.s / length)))
         dual, mean = largest(self._dual), float(x.s @ x.z) / self._count
-        self.mean = mean
-        self.progress = max(primal, dual, mean)
+        self._mean = mean
+        self._progress = max(primal, dual, mean)
         force = min(max(1.0, largest(x.y), largest(x.z)), MAX_FORCE)
         self._rounding = ROUNDING * max(force, length)
-        self.error = max(primal / length, dual / force, mean * self._count / length)
+        self._error = max(primal / length, dual / force, mean * self._count / length)
 
     def _on_variables(self, values: Array) -> Array:
         return np.bincount(self._bounded, values, self._n).astype(float, copy=False)
@@ -200,7 +179,7 @@ class _Path:
         """The solution of the system without its regularisation, as nearly as refinement finds it."""
         unknowns = self._solve(right)
         residual = self._residual(right, unknowns)
-        error, scale = largest(residual), self.progress
+        error, scale = largest(residual), self._progress
         for _ in range(MAX_REFINEMENTS):
             if error <= REFINED * scale + self._rounding:
                 break
@@ -220,10 +199,10 @@ class _Path:
         top = p.J @ step + self._top * step
         if not multipliers.size:
             return right - top
-        return right - np.concatenate(
-            [top + p.columns @ multipliers, p.rows @ step - self._bottom * multipliers]
-        )
+        bottom = p.rows @ step - self._bottom * multipliers
+        return right - np.concatenate([top + p.columns @ multipliers, bottom])
 
     def _reach(self, move: _Point) -> float:
+        """The share of the move that reaches the boundary, or 2 if that is further."""
         x = self._point
         return -1 / min((move.s / x.s).min(initial=-0.5), (move.z / x.z).min(initial=-0.5))
