@@ -89,7 +89,7 @@ class _Newton:
     def proximal_steps(self, most: int) -> Iterates:
         """Newton proximal extragradient steps, which may climb out of a local minimum of the residual.
 
-        They follow the flow of -F. Where the Jacobian is poor, the shift grows and they become extragradient's.
+        They follow the flow of -F. A poor Jacobian makes the shift grow, and the steps extragradient's.
         """
         J, X, step = self._J, self._X, self._step()
         goal, shift = RESCUED * X.residual(self._x, step * self._f), 1 / step

@@ -71,7 +71,8 @@ class ModelSolver:
             near = self._solver.solve(_shifted(J, TIE_BREAK * norm(f) / norm(y - x)), f, x)
             if norm(near - x) < NEARER * norm(y - x):
                 self._counts["projections"] += 1
-                return self._solver.solve(J, f + J @ (near - x), near)
+                exact = self._solver.solve(J, f + J @ (near - x), near)
+                return min(y, exact, key=lambda point: norm(point - x))
         return y
 
     def _in_quicker_format(self, J: Matrix) -> Matrix:
