@@ -60,7 +60,10 @@ def test_latex_compiles_fits_the_page_and_prints_the_names(tmp_path):
         reason="F raised an error, and this is why. " * 8 + "/a/long_path" * 20
     )
     body = "\n".join(r"\noindent" + to_latex(table) for table in (TABLE, long, long[:20], TABLE.iloc[:0]))
-    preamble = r"\documentclass{article}\usepackage{array,booktabs,longtable}\setlength{\textwidth}{174mm}"
+    body += to_latex(long, "50% of ‖xₖ₊₁ − xₖ‖ < 10⁻⁴", "tab:long") + to_latex(long[:5], "a_b")
+    preamble = (
+        r"\documentclass{article}\usepackage{array,booktabs,graphicx,longtable}\setlength{\textwidth}{174mm}"
+    )
     (tmp_path / "t.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}", encoding="ascii")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, capture_output=True, text=True, input=""

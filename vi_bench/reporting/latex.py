@@ -51,6 +51,7 @@ LATEX_SIGNS |= {
     )
 }
 LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 MOVE_FORMULA = r"$\|x_{k+1}-x_k\|$"
 SCRIPTS = {"^": "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᵏⁿ", "_": "₋₀₁₂₃₄₅₆₇₈₉ₖₙ"}
 PLAIN_SCRIPTS = str.maketrans("".join(SCRIPTS.values()), "-0123456789kn" * 2)
@@ -83,7 +84,7 @@ def _latex_letter(letter: str) -> str:
 def to_latex(table: pd.DataFrame, caption: str = "", label: str = "") -> str:
     """A booktabs `tabular`, or a `longtable` past 40 lines. It needs those packages and `array`.
 
-    With a `caption`, which is plain text, a `tabular` comes inside a `table` float.
+    With a `caption`, which is plain text, a `tabular` comes in a float, and shrinks to fit narrower text.
     """
     rows, numeric = formats.cells(table), formats.numeric_columns(table)
     # A number's heading is stacked, since it is much wider than the numbers.
@@ -118,9 +119,12 @@ def to_latex(table: pd.DataFrame, caption: str = "", label: str = "") -> str:
         *foot,
         rf"\end{{{kind}}}}}",
     ]
+    packages = "array,booktabs,longtable"
     if caption and not long:
-        lines = [r"\begin{table}[!htbp]\centering", title + r"\smallskip", *lines, r"\end{table}"]
-    return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines]) + "\n"
+        lines = [r"\begin{table}[!htbp]\centering", title + r"\smallskip", SHRINK + "{%", *lines]
+        lines[-1] += "}\n\\end{table}"
+        packages += ",graphicx"
+    return "\n".join([rf"% Needs \usepackage{{{packages}}}", *lines]) + "\n"
 
 
 def _named_once(table: pd.DataFrame, rows: list[list[str]]) -> list[list[str]]:
