@@ -14,6 +14,7 @@ from vi_bench.sets.base import CONSTRAINTS, PROXIMAL, FeasibleSet
 # Up to these sizes a dense model of F is worth its n³ operations a step. With linear rows, a projection is
 # dear too, so that a method which needs thousands of them takes over later.
 MODEL_LIMIT, MODEL_LIMIT_WITH_ROWS = 600, 1500
+LONG_MEMORY = 60  # It costs little on a small problem, and helps where F is mostly skew.
 
 
 def auto(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
@@ -33,4 +34,4 @@ def auto(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     if small:
         return take_turns(F, X, x0)
     note("auto used Anderson acceleration")
-    return anderson(F, X, x0)
+    return anderson(F, X, x0, memory=LONG_MEMORY) if X.n <= MODEL_LIMIT else anderson(F, X, x0)

@@ -1,5 +1,6 @@
 """Damped steps to the solution of a secant model of F: on their own, and guarded by cuts."""
 
+import math
 from contextlib import suppress
 from itertools import count
 
@@ -74,7 +75,8 @@ def _guard(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
 def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: SecantModel) -> Iterates:
     """From the best point, steps towards the model's solution within a trust radius, while there is one."""
     base, attempt, growth = record.best, Trials(record), FAST_GROWTH
-    prior_slope, radius, least = 1 / first_step(X, base.f), FAST_GROWTH * X.length_scale, 0.0
+    prior_slope, least = 1 / first_step(X, base.f), 0.0
+    radius = math.inf if X.bounded else FAST_GROWTH * X.length_scale
     for k in count():
         if (J := model.jacobian) is None:  # F has not changed yet.
             J, prior_slope = prior_slope * np.eye(X.n), prior_slope / FAST_GROWTH

@@ -25,11 +25,13 @@ from vi_bench.sets import FeasibleSet
 # secant model needs several before the error starts to fall. Cuts halve the error about once in each.
 SPARE = 5
 SECANT_PATIENCE, NEWTON_PATIENCE, SAFEGUARD_PATIENCE = 6.0, 1.2, 4.0
-LONG_NEWTON_PATIENCE = 10.0  # For where it is the best hope: F is not monotone, or secant steps are dear.
+LONG_NEWTON_PATIENCE = 10.0  # For where Newton's method is the best hope.
 HALVINGS_TO_REFILL = 3  # A method that halves the error this often within its patience keeps its turn.
 HAND_BACK = 5.0  # After this many halvings by cuts F may look smooth, and the model gets a short try.
 HEAD_START = 5.0  # A point whose error has halved less often than this is no better a start than x0.
-MAX_UNSOLVED = 3  # Where F is not monotone, its models may have no solution, which is slow to find out.
+# A model that is not monotone may have no solution, which is slow to find out. This many such models end the
+# secant model's turn, unless F is monotone and small.
+MAX_UNSOLVED = 3
 FRUITLESS_ROUNDS = 5  # Patience doubles each round. After this many without halving the error, it gives up.
 # A secant step solves a dense model, at about n³ operations, for one evaluation. It may spend this much work
 # without progress, or at least a few steps.
@@ -47,20 +49,17 @@ def has_rows(X: FeasibleSet) -> bool:
 def take_turns(F: Operator, X: FeasibleSet, x0: Array) -> Iterates:
     """Either the error falls geometrically, or each method gets ever longer turns."""
     record, fruitless = Record(F, X, x0), 0
-    turns, order = _Turns(record, X), X.n + (0 if X.polyhedron is None else X.polyhedron.b_eq.size)
-    newton_first = record.jacobian is not None or (has_rows(X) and order > SECANT_FIRST_WITH_ROWS)
-    affordable = max(SECANT_WORK / X.n**3, LEAST_STEPS)
-    dear = newton_first or affordable < X.n + SPARE
+    turns = _Turns(record, X)
     for k in count():
         before, unit = record.best, 2**k * (X.n + SPARE)
-        if k or not newton_first:
-            yield from turns.secant(min(SECANT_PATIENCE * unit, 2**k * affordable))
+        if k or not turns.newton_first:
+            yield from turns.secant(min(SECANT_PATIENCE * unit, 2**k * turns.affordable))
         # Where F is not monotone, the best point may be a trap, so Newton's method also tries other starts.
         best = record.best.x if halvings(record.first, record.best) > HEAD_START else x0
-        patience = LONG_NEWTON_PATIENCE if dear or not record.seems_monotone else NEWTON_PATIENCE
+        patience = LONG_NEWTON_PATIENCE if turns.favors_newton else NEWTON_PATIENCE
         yield from turns.newton((best, x0, turns.safeguard_point)[k % 3], patience * unit)
         while (yield from turns.safeguard(SAFEGUARD_PATIENCE * unit)):
-            yield from turns.secant(min(X.n + SPARE, affordable))
+            yield from turns.secant(min(X.n + SPARE, turns.affordable))
         fruitless = fruitless + 1 if halvings(before, record.best) < 1 else 0
         if fruitless == FRUITLESS_ROUNDS:
             raise Breakdown("neither model steps nor their safeguards reduce the error any more")
@@ -77,6 +76,14 @@ class _Turns:
         self.safeguard_point = x0 = record.first.x
         self._cuts: Iterates | None = None
         self._extragradient = extragradient(record, X, x0)
+        order = X.n + (0 if X.polyhedron is None else X.polyhedron.b_eq.size)
+        self.newton_first = record.jacobian is not None or (has_rows(X) and order > SECANT_FIRST_WITH_ROWS)
+        self.affordable = max(SECANT_WORK / X.n**3, LEAST_STEPS)  # Secant steps without progress.
+
+    @property
+    def favors_newton(self) -> bool:
+        """Whether Newton's method is the best hope, since secant steps are dear or cuts are unsafe."""
+        return self.newton_first or self.affordable < self._X.n + SPARE or not self._record.seems_monotone
 
     def secant(self, patience: float) -> Turn:
         steps = model_steps(self._record, self._X, self._solver, taught_model(self._record))
@@ -104,7 +111,7 @@ class _Turns:
         for x in steps:
             yield x
             unsolved += self._solver.shift > 0
-            if unsolved >= MAX_UNSOLVED and not self._record.seems_monotone:
+            if unsolved >= MAX_UNSOLVED and self.favors_newton:
                 return
 
     def _run(self, name: str, iterates: Iterates, patience: float, goal: float = math.inf) -> Turn:
