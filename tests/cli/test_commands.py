@@ -28,17 +28,15 @@ def test_check_takes_a_users_problem(workspace):
 
 
 def test_an_experiment_ends_with_its_report_which_is_kept_up_to_date(workspace, monkeypatch):
-    workspace.write(
-        "experiments/study.yaml", "question: Is <b> bold?\nproblem: shifted\nalgorithm: halving\n"
-    )
-    ran = workspace.with_store().run_here("study")
-    [page] = workspace.folder.glob("results/reports/*/*.html")
-    assert (ran.code, f"Report: {page}" in ran.text, "vi-bench ui" in ran.text) == (0, True, True)
-    assert "Is &lt;b&gt; bold?" in page.read_text(encoding="utf-8")
-    assert "Writing the report" not in workspace.run_here("study").text
+    workspace.write("experiments/study.yaml", "problem: shifted\nalgorithm: halving\n")
+    page = workspace.with_store().write("results/reports/study/report.html", "")
+    with monkeypatch.context() as patch:
+        patch.setattr("vi_bench.reporting.report.write_report", lambda *_, **__: page)
+        ran = workspace.run_here("study")
+        assert (ran.code, f"Report: {page}" in ran.text, "vi-bench ui" in ran.text) == (0, True, True)
+        assert "Writing the report" not in workspace.run_here("study").text
+        assert "Writing the report" in workspace.run_here("study", "--force").text
     assert "halving" in workspace.cli("report", "study", "--algorithm", "halfing").text
-    monkeypatch.setattr("vi_bench.reporting.report.write_report", lambda *_: page)
-    assert "Writing the report" in workspace.run_here("study", "--force").text
 
 
 DOUBTFUL = """

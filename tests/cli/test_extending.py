@@ -51,7 +51,8 @@ def test_the_examples_work_outside_the_checkout(workspace, tmp_path_factory):
     for name, content in FILES:
         workspace.write(name, content)
     workspace.with_store()
-    output = shell(site, "".join(COMMANDS))
+    # A report takes longer than all the rest, and the worked example's test writes one from the command line.
+    shell(site, "".join(COMMANDS).replace("run mine", "run mine --no-report"))
 
     truth = {"market": market_equilibrium(3), "plant": [1, 0], "affine": [1.5, 1 / 6]}
     truth |= {"nearest": [1, 0, 0, 0], "denoising": [1.5, 0, -0.5], "noisy": [0.5, 0.5]}
@@ -65,13 +66,8 @@ def test_the_examples_work_outside_the_checkout(workspace, tmp_path_factory):
             assert run.summary["n_evals"] == 2 * run.summary["projections"] - 1
     [inertial] = [run for run in runs if run.label == "Inertial Tseng"]
     assert (inertial.extras["nonzeros"], "push" in inertial.extras) == (2, True)
-    [page] = workspace.folder.glob("results/reports/*/*.html")
-    assert f"Report: {page}" in output
-    assert "subgradient" in page.read_text(encoding="utf-8")
 
     # In another place, all is found up to date, and without loading MLflow or the plotting libraries.
     os.chdir(shutil.copytree(workspace.folder, tmp_path_factory.mktemp("other") / "copy"))
-    output = shell(site, "vi-bench list\nvi-bench run mine")
-    assert all(
-        text in output for text in ("quickstart", "8 runs, 8 skipped", "copy/results/reports", "set()")
-    )
+    output = shell(site, "vi-bench list\nvi-bench run mine --no-report")
+    assert all(text in output for text in ("quickstart", "8 runs, 8 skipped", "set()"))

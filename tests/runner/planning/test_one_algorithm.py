@@ -53,6 +53,11 @@ def test_a_list_of_numbers_is_one_start(workspace, written, points):
     assert [cell.limits["x0"] for cell in plan("a.yaml", []).cells] == points
 
 
+def test_a_run_of_fixed_length_needs_no_tolerance(workspace):
+    [cell] = plan(None, [*TOY, "tol=0", "max_iters=300"]).cells
+    assert (cell.limits["tol"], cell.limits["max_iters"]) == (0, 300)
+
+
 def test_a_narrow_key_beats_a_broad_one_in_any_order(workspace):
     words = ["algorithm=halving,extragradient,tseng", "algorithm.step=0.3", "algorithm.tseng.step=1,2"]
     expected = [("halving", 0.3), ("extragradient", 0.3), ("tseng", 1), ("tseng", 2)]

@@ -182,8 +182,8 @@ def _varied(blocks: list[Block], spans: list[dict[str, list[Any]]]) -> dict[str,
 
 
 def _identify(run: dict[str, Any]) -> Run:
-    if run["tol"] == run["rtol"] == 0:
-        raise ValueError("tol must be above 0, unless rtol is.")
+    if run["tol"] == run["rtol"] == 0 and run["max_iters"] is None:
+        raise ValueError("tol must be above 0, unless rtol is or max_iters is set.")
     if run["start"]:
         run = run | {"x0": None}  # x0 takes the place of start 0 only
     return Run(
