@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from made_up_runs import frames_of, run
@@ -51,3 +53,10 @@ def test_iterations_are_semilog_axes_name_the_measure_and_iterates_outside_are_s
     assert (p.get_xscale(), p.get_yscale()) == ("linear", "log")
     assert (p.get_ylabel(), q.get_ylabel()) == ("gap", "residual")
     assert [[text.get_text() for text in panel.texts] for panel in (p, q)] == [["iterates outside X: b"], []]
+
+
+def test_a_lost_trace_does_not_read_as_a_failure():
+    frames = frames_of(run(), replace(run(seed=1), _read=lambda name: b""))
+    (panel,) = convergence(frames, "iteration", best=False).axes
+    assert [text.get_text() for text in panel.texts] == ["trace lost: a"]
+    assert panel.lines[-1].get_ydata().tolist() == [1, 1e-7]

@@ -103,3 +103,12 @@ def test_the_page_says_where_a_baseline_wins_and_when_times_cannot_be_compared(t
     assert "The Jacobian was called by tseng" in text
     assert "solved (warning)" in text and "F is <tiny>." in text
     assert r"F is \textless{}tiny" in (tmp_path / "section.tex").read_text()
+
+
+def test_the_section_ranks_nobody_on_a_fixed_budget(tmp_path, monkeypatch):
+    monkeypatch.setattr(gallery, "sections", lambda frames, plots: [])
+    cells = [("p", 0), ("q", 0), ("q", 1)]
+    runs = [run(name, problem, tol=0.0, start=start) for name in "ab" for problem, start in cells]
+    write_report(MadeUpStore(runs), "made_up", tmp_path)
+    section = (tmp_path / "section.tex").read_text()
+    assert section.count("the cost of a fixed budget") == 2 and r"\textbf" not in section

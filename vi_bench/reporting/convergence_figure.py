@@ -55,8 +55,9 @@ def draw(parts: Sequence[tuple[Frames, Plot]]) -> Figure:
 def _draw_case(panel: Axes, frames: Frames, runs: pd.DataFrame, plot: Plot) -> None:
     # A relative tolerance may be taken at a run's best point, so only solved runs agree on it.
     tolerance = float((runs[runs["solved"]] if runs["solved"].any() else runs)["tolerance"].median())
-    curves = median_curves(frames, runs, plot, tolerance)
-    notes = _notes(runs, plot, drawn=set(curves))
+    lost = frames.unreadable[runs.index]
+    curves = {} if lost.all() else median_curves(frames, runs[~lost], plot, tolerance)
+    notes = _notes(runs, plot, set(curves), lost)
     for row, (text, variants) in enumerate(notes.items()):
         _write_note(panel, frames, text, variants, row)
     if not curves:
@@ -118,12 +119,13 @@ def _y_axis(panel: Axes, plot: Plot, values: np.ndarray, goal: float, room: floa
     return floor, top * margin**2
 
 
-def _notes(runs: pd.DataFrame, plot: Plot, drawn: set[str]) -> dict[str, list[str]]:
+def _notes(runs: pd.DataFrame, plot: Plot, drawn: set[str], lost: pd.Series) -> dict[str, list[str]]:
     """What a reader could not tell from the lines, each with the variants that it holds for."""
     outside = runs["n_outside"] > 0
     measured_projected = runs["project_iterates"].astype(bool)
     masks = {
-        "failed, no curve" if plot.quantity == "error" else "no curve": ~runs["variant"].isin(drawn),
+        "failed, no curve" if plot.quantity == "error" else "no curve": ~runs["variant"].isin(drawn) & ~lost,
+        "trace lost": lost,
         "iterates outside X": outside & ~measured_projected & (plot.quantity in ERRORS),
         "projected onto X": outside & measured_projected & (plot.quantity in ERRORS),
     }

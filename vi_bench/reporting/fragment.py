@@ -97,10 +97,16 @@ def _of_problem(frames: Frames, comparison: pd.DataFrame, runs: pd.DataFrame) ->
     """A problem's rows, less its name and the columns that say nothing about it."""
     table = comparison[comparison["case"].isin(runs["case"])]
     idle = [name for name in COUNT_HEADINGS.values() if name in table and table[name].isin([0, np.inf]).all()]
-    idle += ["case"] if runs["case"].nunique() == 1 else []
+    names = {case: frames.case_labels[case].pairs or "default" for case in runs["case"].unique()}
+    unranked = [names[case] for case in table.attrs[formats.UNRANKED] if case in names]
     table = table.drop(columns=idle).dropna(axis="columns", how="all")
-    if "case" in table:
-        table["case"] = [frames.case_labels[case].pairs or "default" for case in table["case"]]
+    table.attrs[formats.UNRANKED] = unranked
+    if "case" in table and len(names) > 1:
+        table["case"] = table["case"].map(names)
+    elif "case" in table:
+        del table["case"]
+        if unranked:
+            del table.attrs[formats.LEAST]
     table.attrs[formats.DIGITS][measure_of(runs)] = DIGITS["error"]
     return table.rename(columns={"error": measure_of(runs)})
 
@@ -121,6 +127,8 @@ def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
     else:
         goal = f"the cost until the {NAMES.get(measure, measure)} is below {_tolerance_text(runs)}"
         sentences = [f"Results on {problem}{size}: {goal}{median}.", "The least is in bold."]
+        if budgeted(runs).any():
+            sentences.append("With tol=0, it is the cost of the whole budget.")
     if np.isinf(table["evals"]).any():
         sentences.append(f"A dash means that {'half the runs or more' if median else 'the run'} failed.")
     if (table["time (s)"] < NOISY_TIME).any():

@@ -43,15 +43,15 @@ class Traces(dict[str, np.ndarray]):
     """Reads the runs' artifacts when asked. As a dict it holds each run's records, which are read once."""
 
     def __init__(self, stored: Mapping[str, StoredRun], unreadable: Iterable[str], notes: list[str]) -> None:
-        self._stored, self._unreadable, self._notes = stored, set(unreadable), notes
+        self._stored, self.unreadable, self._notes = stored, set(unreadable), notes
 
     def arrays(self, run_id: str, *names: str) -> dict[str, np.ndarray]:
         run = self._stored[run_id]
-        if run_id not in self._unreadable:
+        if run_id not in self.unreadable:
             try:
                 return run.arrays(*names)
             except ValueError as error:
-                self._unreadable.add(run_id)
+                self.unreadable.add(run_id)
                 self._notes.append(
                     f"{run.algorithm} on {run.problem}, seed {run.seed}, has no curve. {error}"
                 )
@@ -114,6 +114,11 @@ class Frames:
     def metrics(self) -> list[str]:
         """The names of the problems' metrics."""
         return list(dict.fromkeys(name for each in self.runs["run_id"] for name in self.stored[each].metrics))
+
+    @property
+    def unreadable(self) -> pd.Series:
+        """A mask of the runs whose trace is lost."""
+        return self.runs["run_id"].isin(self.records.unreadable)
 
     @property
     def outside(self) -> pd.Series:

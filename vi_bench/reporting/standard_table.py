@@ -8,7 +8,7 @@ from vi_bench.reporting.frames import TOTALS, Frames
 
 COST_HEADINGS = {"iteration": "iterations", "n_evals": "evals", "time": "time (s)"}
 COUNT_HEADINGS = {"jacobians": "Jacobians", "cuts": "cuts", "projections": "projections"}
-STOPPED, SOLVED_FIRST, THINNED = "stopped", "solved first", "stopped (or sooner)"
+STOPPED, SOLVED_FIRST, THINNED, LOST = "stopped", "solved first", "stopped (or sooner)", "trace lost"
 DIGITS, METRIC_DIGITS = {"time (s)": "#.3g", "error": ".2e"}, "#.4g"
 LIMITS = ("max_iters", "max_evals", "time_limit")
 KEYS = ["case", "variant"]
@@ -33,7 +33,7 @@ def comparison(frames: Frames, move: float | None = None) -> pd.DataFrame:
     digits = dict.fromkeys(table.columns[table.columns.get_loc("error") + 1 :], METRIC_DIGITS)
     table.attrs[formats.DIGITS] = digits | DIGITS
     # Spending a budget is no race, and a run that was solved before its steps grew short has not lost one.
-    unranked = budgeted(runs) if move is None else ended == SOLVED_FIRST
+    unranked = budgeted(runs) if move is None else ended.isin([SOLVED_FIRST, LOST])
     table.attrs[formats.UNRANKED] = list(runs["case"][unranked].unique())
     return table
 
@@ -66,7 +66,7 @@ def _to_short_move(frames: Frames, eps: float) -> pd.DataFrame:
             "These runs have not recorded their steps' lengths. Run the sweep again with --force."
         )
     runs, stops = frames.runs, costs.first_short_moves(frames, eps)
-    outcome = runs["status"].mask(runs["solved"], SOLVED_FIRST)
+    outcome = runs["status"].mask(runs["solved"], SOLVED_FIRST).mask(frames.unreadable, LOST)
     outcome = outcome.mask(np.isfinite(stops["iteration"]), np.where(stops["exact"], STOPPED, THINNED))
     numbers = stops[[*COST_HEADINGS, "error"]].rename(columns=COST_HEADINGS)
     return numbers.assign(outcome=outcome)
