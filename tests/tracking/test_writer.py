@@ -12,7 +12,7 @@ from harness_helpers import log, made_up
 from vi_bench.tracking import inserts, writer
 from vi_bench.tracking.logbook import Logbook
 from vi_bench.tracking.outbox import Outbox
-from vi_bench.tracking.record import LOGGED, Record, now
+from vi_bench.tracking.record import LAUNCHED, LOGGED, Record, now
 from vi_bench.tracking.store import open_backend
 from vi_bench.tracking.writer import Writer
 
@@ -105,7 +105,7 @@ def test_our_inserts_are_what_mlflow_writes_whatever_the_names(workspace, reques
         assert (run.metrics, run.summary["error"]) == ({"cost(eur)": 2.0}, math.inf)
         with closing(sqlite3.connect(f"{store}/mlflow.db")) as sql:
             rows = (row for table in inserts.COLUMNS for row in sql.execute(f"SELECT * FROM {table}"))
-            texts = (repr(row) for row in rows if LOGGED not in row)
+            texts = (repr(row) for row in rows if not {LOGGED, LAUNCHED} & set(row))
             tables.append(
                 sorted(
                     text.replace(run.run_id, "").replace(record.id, "").replace(f"/{store}/", "")

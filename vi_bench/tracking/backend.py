@@ -103,6 +103,21 @@ class Backend(ABC):
     ) -> list[Row]:
         """The live runs, or the deleted ones. Params, metrics and tags outside `keys` may be left out."""
 
+    def tagged(
+        self,
+        experiment_id: str,
+        tag: str,
+        values: Collection[str],
+        keys: Collection[str],
+        deleted: bool = False,
+    ) -> list[Row]:
+        """Like `rows`, for the runs whose tag has one of these values."""
+        return [row for row in self.rows(experiment_id, (tag, *keys), deleted) if row.tags.get(tag) in values]
+
+    def tag_experiment(self, experiment_id: str, tags: dict[str, str]) -> None:
+        for key, value in tags.items():
+            self.client.set_experiment_tag(experiment_id, key, value)
+
     @abstractmethod
     def details(self, rows: Sequence[Row], keys: Collection[str] | None) -> list[Row]:
         """Rows that `rows` has given, now with these keys."""
@@ -123,10 +138,10 @@ class Backend(ABC):
 
     def add(self, experiment_id: str, entries: Sequence[Entry]) -> dict[str, str]:
         """Log finished runs. Return the reason for each record, by its id, that MLflow refuses."""
+        client, refused = self.client, {}
         from mlflow.entities import Metric, Param
         from mlflow.exceptions import MlflowException
 
-        client, refused = self.client, {}
         for entry in entries:
             record, row, run = entry.record, entry.row, None
             metrics = [Metric(key, value, record.ended, step) for key, value, step in record.points()]

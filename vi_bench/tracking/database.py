@@ -6,10 +6,9 @@ seconds that it takes to search. A test checks these reads against MLflow's own.
 
 import json
 import math
-import os
 import sqlite3
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -18,9 +17,11 @@ from urllib.request import url2pathname
 
 from vi_bench.tracking import inserts, schema, sqlite
 from vi_bench.tracking.backend import Backend, Entry, Experiment, file_name
+from vi_bench.tracking.disk import write_durably
 from vi_bench.tracking.record import FORMAT, Row, restore_infinity
 
 ARTIFACTS = "artifacts"
+LISTED = "(SELECT value FROM json_each(?))"  # any number of values as one parameter
 
 
 class Database(Backend):
@@ -70,15 +71,44 @@ class Database(Backend):
     def rows(
         self, experiment_id: str, keys: Collection[str] | None = None, deleted: bool = False
     ) -> list[Row]:
-        query = "SELECT run_uuid, status, start_time, end_time, artifact_uri FROM runs"
-        arguments = [experiment_id, "deleted" if deleted else "active"]
+        return self._select(experiment_id, keys, deleted)
+
+    def tagged(
+        self,
+        experiment_id: str,
+        tag: str,
+        values: Collection[str],
+        keys: Collection[str],
+        deleted: bool = False,
+    ) -> list[Row]:
+        condition = f"run_uuid IN (SELECT run_uuid FROM tags WHERE key = ? AND value IN {LISTED})"
+        return self._select(experiment_id, (tag, *keys), deleted, condition, tag, json.dumps(list(values)))
+
+    def _select(
+        self,
+        experiment_id: str,
+        keys: Collection[str] | None,
+        deleted: bool,
+        condition: str = "1",
+        *values: str,
+    ) -> list[Row]:
+        query = (
+            "SELECT run_uuid, status, start_time, end_time, artifact_uri FROM runs "
+            f"WHERE experiment_id = ? AND lifecycle_stage = ? AND {condition}"
+        )
         with sqlite.reading(self.path) as database:
-            found = database.execute(f"{query} WHERE experiment_id = ? AND lifecycle_stage = ?", arguments)
+            found = database.execute(query, [experiment_id, "deleted" if deleted else "active", *values])
             rows = [
                 Row(run, status in ("FINISHED", "FAILED"), started or 0, ended or 0, uri)
                 for run, status, started, ended, uri in found
             ]
             return _filled(database, rows, keys)
+
+    def tag_experiment(self, experiment_id: str, tags: dict[str, str]) -> None:
+        with sqlite.writing(self.path) as database:
+            if inserts.fits(database):
+                return inserts.tag_experiment(database, experiment_id, tags)
+        return super().tag_experiment(experiment_id, tags)
 
     def details(self, rows: Sequence[Row], keys: Collection[str] | None) -> list[Row]:
         if not rows:
@@ -96,7 +126,7 @@ class Database(Backend):
             if stage != "active":
                 return {entry.record.id: "its experiment was deleted" for entry in entries}
             places = [f"{location.rstrip('/')}/{entry.record.id}/{ARTIFACTS}" for entry in entries]
-            _write_durably({_path(place): entry.files for place, entry in zip(places, entries, strict=True)})
+            write_durably({_path(place): entry.files for place, entry in zip(places, entries, strict=True)})
             # The outbox lets go of these runs next, so the commit must reach the disk.
             database.execute("PRAGMA synchronous = FULL")
             with database:
@@ -114,7 +144,7 @@ class Database(Backend):
         return (beside if beside.exists() else _path(artifact_uri) / name).read_bytes()
 
     def write_artifacts(self, run_id: str, artifact_uri: str, files: dict[str, bytes]) -> None:
-        _write_durably({_path(artifact_uri): files})
+        write_durably({_path(artifact_uri): files})
 
     def follow_move(self) -> None:
         """Point MLflow's absolute artifact paths at the folder that the store is in now."""
@@ -142,10 +172,10 @@ class Database(Backend):
 def _filled(database: sqlite3.Connection, rows: list[Row], keys: Collection[str] | None) -> list[Row]:
     """The rows, with their params, tags and metrics put in."""
     by_id = {row.run_id: row for row in rows}
-    condition = "run_uuid IN (SELECT value FROM json_each(?))"
+    condition = f"run_uuid IN {LISTED}"
     arguments = [json.dumps(list(by_id))]
     if keys is not None:
-        condition += " AND key IN (SELECT value FROM json_each(?))"
+        condition += f" AND key IN {LISTED}"
         arguments.append(json.dumps(list(keys)))
     for table in ("params", "tags"):
         query = f"SELECT run_uuid, key, value FROM {table} WHERE {condition}"
@@ -155,27 +185,6 @@ def _filled(database: sqlite3.Connection, rows: list[Row], keys: Collection[str]
     for run, key, value, is_nan in database.execute(query, arguments):
         by_id[run].metrics[sys.intern(key)] = math.nan if is_nan else restore_infinity(value)
     return rows
-
-
-def _write_durably(folders: dict[Path, dict[str, bytes]]) -> None:
-    """Write all before flushing any, so that the file system can commit them together."""
-    for folder, files in folders.items():
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-    _flush((folder / name for folder, files in folders.items() for name in files), os.O_RDWR)
-    # A new name lasts only once its folder is flushed. Windows and some file systems cannot do that.
-    with suppress(OSError):
-        _flush({each for folder in folders for each in (folder, *folder.parents[:4])}, os.O_RDONLY)
-
-
-def _flush(paths: Iterable[Path], mode: int) -> None:
-    for path in paths:
-        descriptor = os.open(path, mode)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _path(uri: str) -> Path:

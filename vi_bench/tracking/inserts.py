@@ -19,6 +19,7 @@ COLUMNS = {
     ),
     "params": ("run_uuid", "key", "value"),
     "tags": ("run_uuid", "key", "value"),
+    "experiment_tags": ("experiment_id", "key", "value"),
     "metrics": ("run_uuid", "key", "timestamp", "step", "value", "is_nan"),
     "latest_metrics": ("run_uuid", "key", "timestamp", "step", "value", "is_nan"),
 }
@@ -50,6 +51,11 @@ def insert(database: sqlite3.Connection, experiment_id: str, artifact_uri: str, 
         names = COLUMNS[table]
         query = f"INSERT INTO {table} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
         database.executemany(f"{query} ON CONFLICT DO NOTHING", [(record.id, *each) for each in rows])
+
+
+def tag_experiment(database: sqlite3.Connection, experiment_id: str, tags: dict[str, str]) -> None:
+    query = "INSERT OR REPLACE INTO experiment_tags (experiment_id, key, value) VALUES (?, ?, ?)"
+    database.executemany(query, [(experiment_id, *each) for each in tags.items()])
 
 
 def _number(value: float) -> tuple[float, bool]:

@@ -46,6 +46,7 @@ class Logbook:
         self._failures: list[str] = []
         self._chosen: dict[str, dict[str, str]] = {}
         self._logged: dict[str, Row] = {}  # by the record's id, for reading what was handed in
+        self._touched: set[str] = set()  # the cells whose runs this sweep changes
         self.store = Store(self._backend)
 
         # The outbox comes first: a run that another sweep logs meanwhile is then seen twice, not missed.
@@ -123,6 +124,8 @@ class Logbook:
     def _count(self, row: Row) -> None:
         for former in row.tags.get(tags.REPLACES, "").split():
             self.done.pop(former, None)
+            self._touched.add(former)
+        self._touched.add(row.tags[tags.CELL])
         self.done[row.tags[tags.CELL]] = row
 
     def _read_handed_in(self, row: Row, name: str) -> bytes:
@@ -135,7 +138,9 @@ class Logbook:
                     raise FileNotFoundError(name)
                 return files[name]
         if record_id not in self._logged and (found := self._backend.experiments().get(self._experiment)):
-            rows = self._backend.rows(found.id, (tags.RECORD,))
+            wanted = {each.tags[tags.RECORD] for each in (row, *self.done.values()) if not each.run_id}
+            find = partial(self._backend.tagged, found.id, tags.RECORD, wanted, ())
+            rows = find(deleted=True) + find(deleted=False)  # another sweep may have superseded it already
             self._logged = {each.tags.get(tags.RECORD, ""): _brief(each) for each in rows if each.finished}
         if record_id not in self._logged:
             raise FileNotFoundError(name)
@@ -182,7 +187,7 @@ class Logbook:
                 pass
         try:
             catch_up()
-            writer.tidy(self._experiment)
+            writer.tidy(self._experiment, self._touched if self._settled else None)
         except Exception as error:
             self._failures.append(
                 f"Cannot log to {self.store.location}: {first_line(error)}\n"

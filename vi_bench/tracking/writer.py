@@ -6,7 +6,7 @@ still there must not be logged again.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from vi_bench.tracking import record as tags
@@ -54,8 +54,7 @@ class Writer:
         """Make sure that the store and the experiment exist, and tag the experiment."""
         with self._lock:
             self._backend.create()
-            for key, value in labels.items():
-                self._backend.client.set_experiment_tag(self._experiment_id(experiment), key, value)
+            self._backend.tag_experiment(self._experiment_id(experiment), labels)
 
     def log(self, paths: Sequence[Path], logged: dict[str, set[str]] | None = None) -> None:
         """Log these runs of the outbox. Pass `logged`, a cache, if some may be in the store already."""
@@ -91,27 +90,32 @@ class Writer:
 
     def choose(self, experiment: str, chosen: Mapping[str, dict[str, str]]) -> None:
         """Make these runs the ones that count, with new tags. They are given by their records' ids."""
-        from mlflow.entities import RunTag
-
         if not chosen:
             return
+        client = self._backend.client
+        from mlflow.entities import RunTag
+
         with self._lock:
-            client, number = self._backend.client, self._experiment_id(experiment)
+            number = self._experiment_id(experiment)
             left = dict(chosen)
             for deleted in (False, True):
-                for row in self._backend.rows(number, (tags.RECORD,), deleted):
+                for row in self._backend.tagged(number, tags.RECORD, set(left), (), deleted):
                     if row.finished and (new := left.pop(row.tags.get(tags.RECORD, ""), None)):
                         if deleted:
                             client.restore_run(row.run_id)
                         new = new | {tags.SUPERSEDED: ""}
                         client.log_batch(row.run_id, tags=[RunTag(*each) for each in new.items()])
 
-    def tidy(self, experiment: str) -> None:
-        """Mark unfinished and superseded runs as deleted."""
+    def tidy(self, experiment: str, cells: Collection[str] | None = None) -> None:
+        """Mark unfinished and superseded runs as deleted. In `experiment`, only `cells` need be looked at."""
         with self._lock:
-            client = self._backend.client
             for name in {experiment, *self._handled}:
-                for row in untidy(self._rows(name), self._handled[name]):
+                if name == experiment and cells is not None:
+                    rows = self._backend.tagged(self._experiment_id(name), tags.CELL, cells, IDENTITY)
+                else:
+                    rows = self._rows(name)
+                for row in untidy(rows, self._handled[name]):
+                    client = self._backend.client
                     if row.finished:  # The tag tells it from a run that the user has deleted.
                         client.set_tag(row.run_id, tags.SUPERSEDED, "true")
                     else:
@@ -156,11 +160,15 @@ class Writer:
         return self._experiment_ids[name]
 
     def _find_or_create(self, name: str) -> str:
-        from mlflow.exceptions import MlflowException
-
-        client = self._backend.client
         ours = {tags.FORMAT: str(tags.FORMAT_VERSION), "mlflow.experimentKind": "custom_model_development"}
         ours[view.TAG] = view.tag_value()
+        # An experiment that is there already needs no client, which takes seconds to import.
+        if (known := self._backend.experiments().get(name)) is not None:
+            self._backend.tag_experiment(known.id, {k: v for k, v in ours.items() if known.tags.get(k) != v})
+            return known.id
+        client = self._backend.client
+        from mlflow.exceptions import MlflowException
+
         found = client.get_experiment_by_name(name)
         if found is not None and found.lifecycle_stage == "deleted":
             # An experiment deleted in the UI keeps its name. Free the name, and start afresh.
@@ -175,6 +183,5 @@ class Writer:
                 found = client.get_experiment_by_name(name)  # another machine may have just made it
                 if found is None:
                     raise
-        for key in {tags.FORMAT, view.TAG} - found.tags.keys():
-            client.set_experiment_tag(found.experiment_id, key, ours[key])
+        self._backend.tag_experiment(found.experiment_id, ours)
         return found.experiment_id

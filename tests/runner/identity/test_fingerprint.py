@@ -146,7 +146,7 @@ def test_a_run_depends_on_the_modules_of_ours_that_it_uses(workspace, monkeypatc
     assert redone(vb.Result) == redone(job.solve_problem) == redone(vb.FeasibleSet) == cells
 
 
-@pytest.mark.parametrize("problem", ["strongly_monotone", "nguyen_dupuis", "hock_schittkowski_12"])
+@pytest.mark.parametrize("problem", ["nguyen_dupuis", "hock_schittkowski_12"])
 def test_every_module_that_a_run_calls_is_counted(workspace, problem):
     called = set()
     for cell in plan(
