@@ -13,6 +13,7 @@ from vi_bench.sets.base import FeasibleSet, has_gap
 
 # Two values refute monotonicity if the cosine between the move and the change is below minus this.
 OBTUSE = 1e-6
+MAX_KEPT = 600  # Learning from more points than this would take seconds.
 
 
 class Point(NamedTuple):
@@ -29,8 +30,8 @@ class Record:
         f = F(x0)
         self._step = first_step(X, f)  # It makes the residual independent of the units of F.
         self.best = self.first = Point(x0, f, self._error(x0, f))
-        self.evaluations = deque([self.first], maxlen=2 * X.n + 10)  # Enough to fit a model afresh.
-        self.iterates = deque([self.first], maxlen=10 * X.n + 50)  # Half as many as accpm would make.
+        self.evaluations = deque([self.first], maxlen=min(2 * X.n + 10, MAX_KEPT))  # To fit a model afresh.
+        self.iterates = deque([self.first], maxlen=MAX_KEPT)  # Each gives a cut.
         self.n_evals, self.seems_monotone = 1, True
         self._failed = np.zeros(0)  # The last iterate at which F was not finite.
 

@@ -34,8 +34,8 @@ HEAD_START = 5.0  # A point whose error has halved less often than this is no be
 MAX_UNSOLVED = 3
 FRUITLESS_ROUNDS = 5  # Patience doubles each round. After this many without halving the error, it gives up.
 # A secant step solves a dense model, at about n³ operations, for one evaluation. It may spend this much work
-# without progress, or at least a few steps.
-SECANT_WORK, LEAST_STEPS = 6e7, 12
+# without progress, or at least some steps: fewer where linear rows make each solve dearer.
+SECANT_WORK, LEAST_STEPS, LEAST_STEPS_WITH_ROWS = 6e7, 50, 12
 # With linear rows, one such solve can cost more than all of Newton's sparse ones. Beyond this many variables
 # and equalities, Newton's method goes first.
 SECANT_FIRST_WITH_ROWS = 150
@@ -78,7 +78,8 @@ class _Turns:
         self._extragradient = extragradient(record, X, x0)
         order = X.n + (0 if X.polyhedron is None else X.polyhedron.b_eq.size)
         self.newton_first = record.jacobian is not None or (has_rows(X) and order > SECANT_FIRST_WITH_ROWS)
-        self.affordable = max(SECANT_WORK / X.n**3, LEAST_STEPS)  # Secant steps without progress.
+        least = LEAST_STEPS_WITH_ROWS if has_rows(X) else LEAST_STEPS
+        self.affordable = max(SECANT_WORK / X.n**3, least)  # Secant steps without progress.
 
     @property
     def favors_newton(self) -> bool:

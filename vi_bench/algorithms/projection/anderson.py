@@ -47,7 +47,7 @@ def anderson(
             rescue *= 2
         for y in islice(extragradient(F, X, x, step=step / 2), rescue):
             yield y
-        x, f = (x, F(x)) if (g := trial(F, y)) is None else (y, g)
+        x, f = (x, F(x)) if (value := trial(F, y)) is None else (y, value)
 
 
 def _accelerated(
