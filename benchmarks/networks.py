@@ -104,8 +104,8 @@ def aequilibrae_assignment(net, trips, problem):
     assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
     assignment.set_time_field("free_flow_time")
+    assignment.set_cores(1)  # The algorithm copies this when it is set, so the order matters.
     assignment.set_algorithm("bfw")
-    assignment.set_cores(1)
     assignment.max_iter, assignment.rgap_target = 10_000, ROUGH
     return assignment
 
