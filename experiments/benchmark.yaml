@@ -1,4 +1,4 @@
-question: Do our cutting plane methods meet their targets in evaluations? benchmarks/evaluations.py checks each.
+question: Do our cutting plane methods meet their targets in evaluations? benchmarks/cutting_planes.py checks each.
 seed: range(5)
 problem: strongly_monotone
 problem.n: [10, 50]

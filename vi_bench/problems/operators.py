@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import Array, Matrix, as_matrix, as_vector
+from vi_bench.core.arrays import Array, Matrix, as_array, as_matrix, as_vector
 
 
 class Affine:
@@ -16,13 +16,13 @@ class Affine:
         if self.M.shape != (n, n):
             raise ValueError(f"M must be square, but has shape {self.M.shape}.")
         if np.ndim(q) == 2 and 1 in np.shape(q):  # MATLAB files hold a vector as a matrix.
-            q = np.ravel(q.toarray() if scipy.sparse.issparse(q) else q)  # type: ignore[union-attr]
+            q = as_array(q, "q").ravel()
         self.q = as_vector(np.full(n, q) if np.ndim(q) == 0 else q, "q", n)
 
     def __call__(self, x: ArrayLike) -> Array:
         if np.shape(x) != self.q.shape:
             raise ValueError(f"This Affine has {self.q.size} variables, but x has shape {np.shape(x)}.")
-        return self.M @ x + self.q
+        return self.M @ np.asarray(x) + self.q
 
     def jacobian(self, x: ArrayLike) -> Matrix:
         return self.M

@@ -80,7 +80,9 @@ def solve(
     }
     ours, theirs = _share_out({name: value for name, value in given.items() if value is not UNSET}, method)
     offered = ours.pop("jacobian", None)
-    changes = {"x0": x0, "solution": solution, "jacobian": None if isinstance(offered, bool) else offered}
+    changes: dict[str, Any] = {"x0": x0, "solution": solution}
+    if not isinstance(offered, bool):
+        changes["jacobian"] = offered
     problem = replace(problem, **{name: value for name, value in changes.items() if value is not None})
     controls = Controls(tol, rtol, max_evals, time_limit, jacobian=offered is not False, **ours)
     return run(problem, method, controls, options | theirs)
