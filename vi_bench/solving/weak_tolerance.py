@@ -8,6 +8,7 @@ from vi_bench.algorithms.steps import ROUNDING
 from vi_bench.core.arrays import Array, norm
 from vi_bench.problems import Problem
 from vi_bench.problems.operators import Affine
+from vi_bench.sets import Box
 from vi_bench.sets.base import PROJECTION, PROXIMAL, FeasibleSet
 from vi_bench.solving.diagnostics import PROBE_SHARE, towards
 from vi_bench.solving.judge import Judge
@@ -19,6 +20,7 @@ LITTLE_PROGRESS = 1e3  # A start within this factor of the tolerance says little
 TINY_VALUE = 1e-3  # Where F is smaller throughout, the default tolerance is no longer small beside it.
 ENTRY_SHARE = 1e-3  # An entry that is off by this share of its size is not what `tol` promises.
 PROBED_ENTRIES = 5  # Those that fell least during the run.
+CHEAP_PROJECTIONS_UP_TO = 200  # With more variables and rows, those probes can cost more than the run.
 
 RUNNING_OFF = "The iterates may be running off to infinity, and there may be no solution"
 TINY = "F is tiny in these units, or there is no solution"
@@ -37,7 +39,8 @@ def weak_tolerance(problem: Problem, tol: float, meter: Meter, judge: Judge) -> 
     may_run_off = not X.bounded and (hardly_moved or not isinstance(problem.F, Affine))
     y = _still_pushed(X, meter, judge) if tiny or may_run_off else None
     outwards = y is not None and not hardly_moved and norm(y - start.x) > norm(x - start.x)
-    if y is None and absolute and judge.measure.name == "residual" and PROJECTION in X.provides:
+    cheap = PROJECTION in X.provides and (X.n <= CHEAP_PROJECTIONS_UP_TO or isinstance(X, Box))
+    if y is None and absolute and judge.measure.name == "residual" and cheap:
         y = _tiny_entry(X, meter, judge)
     if y is None:
         return []
