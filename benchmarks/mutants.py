@@ -18,17 +18,19 @@ import scipy.optimize
 import scipy.spatial  # noqa: F401
 
 ROOT = Path(__file__).resolve().parents[1]
-MEASURES = {"gap", "gap_at", "residual", "shortfall", "contains", "admits"}
+MEASURES = {"gap", "gap_at", "residual", "contains", "admits"}
 # For each file, the functions to mutate; None means all.
 TARGETS: dict[str, set[str] | None] = {
     "solving/judge.py": None,
+    "solving/measures.py": {"error", "exceeds"},
     "sets/base.py": MEASURES,
     "sets/closed_form.py": MEASURES,
     "sets/product.py": MEASURES,
-    "sets/constrained.py": MEASURES,
-    "numerics/programs.py": MEASURES,
+    "numerics/linear_system.py": MEASURES,
+    "numerics/linear_minimization.py": MEASURES,
+    "numerics/projection.py": MEASURES,
 }
-TESTS = ["tests/solving/test_judge.py", "tests/solving/test_measures.py", "tests/solving/test_solve.py"]
+TESTS = [f"tests/solving/test_{name}.py" for name in ("judge", "measures", "solve", "controls", "tolerances")]
 SECONDS = 120
 OPPOSITE = {ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt, ast.Eq: ast.NotEq}
 OTHER = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}

@@ -20,12 +20,15 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/solving.md", "docs/problems.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", *(f"docs/{name}.md" for name in ("solving", "sets", "methods", "jacobians", "problems"))],
+)
 def test_the_python_examples_run(page, capsys):
-    assert blocks(page, "python")
-    for block in blocks(page, "python"):
+    examples = blocks(page, "python")
+    for block in examples:
         exec(block, {})
-    assert page == "docs/solving.md" or capsys.readouterr().out.startswith("solved")
+    assert "solved" in capsys.readouterr().out or any("assert " in block for block in examples)
 
 
 def test_the_commands_and_the_report_examples_run(workspace, monkeypatch):  # noqa: F811
