@@ -32,7 +32,7 @@ def error(X, x, f):
 
 def standard_sets(folder):
     rows = []
-    with open(folder / "reference.csv", encoding="utf-8", newline="") as file:
+    with (folder / "reference.csv").open(encoding="utf-8", newline="") as file:
         for name in (row["name"] for row in csv.DictReader(file)):
             qp = read(folder, name, 0.0)
             X, building = timed(vb.Polyhedron, **qp.polyhedron)

@@ -152,8 +152,9 @@ def test_a_wide_bound_sets_neither_the_start_nor_the_accuracy():
 @pytest.mark.parametrize(("tilt", "warns"), [(0, False), (2**-45, True), (2**-33, True), (1e-5, False)])
 def test_equalities_that_are_dependent_only_up_to_rounding_give_a_warning(tilt, warns):
     A = a([[1, 1, 1, 0], [1, 1 + tilt, 1, 0], [0, 1, 0, 1], [0, 3, 0, 3]])
-    X = vb.Polyhedron(A_eq=A, b_eq=A @ [0.25, 0.5, 0.25, 1], lower=0)
-    assert bool(X.warnings) == bool(vb.Product(X, vb.Reals(1)).warnings) == warns
+    b = A @ [0.25, 0.5, 0.25, 1]
+    X, in_pairs = vb.Polyhedron(A_eq=A, b_eq=b, lower=0), vb.Polyhedron([*A, *-A], [*b, *-b], lower=0)
+    assert bool(X.warnings) == bool(in_pairs.warnings) == bool(vb.Product(X, vb.Reals(1)).warnings) == warns
 
 
 def test_an_oracle_sets_point_is_kept_only_if_it_is_inside():

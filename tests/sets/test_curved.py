@@ -195,3 +195,10 @@ def test_an_l1_norm_of_many_variables_is_refused_unless_bounds_make_it_linear(n)
     with pytest.raises(ValueError, match=r"constraints\[0\] has corners .* vb.L1Ball"):
         vb.ConvexSet(n, [L1_BALL[0]])
     assert vb.ConvexSet(n, [L1_BALL[0]], lower=0).contains(np.eye(1, n)[0])
+
+
+def test_wide_bounds_set_neither_the_centre_nor_the_accuracy():
+    parabola = (lambda x: x[0] ** 2 - x[1], lambda x: [2 * x[0], -1])
+    X, y = vb.ConvexSet(2, [parabola], lower=-1e11, upper=1e11), np.ones(2)
+    assert np.abs(X.start).max() < 10 and X.residual(y, np.array([-2.0, 1])) < 1e-12
+    assert X.project(np.array([0, 1e12])) == pytest.approx([0, 1e11], abs=1e-3) and not X.contains([0, 1e12])

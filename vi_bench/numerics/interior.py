@@ -57,7 +57,7 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
                 gradient = constraints.curved[int(np.argmax(values))].gradient(x)
                 slope = norm(gradient) or 1.0
                 normal = gradient / slope
-                depth = max(values.max(), 0.0) / slope + normal @ (center - x)
+                depth = max(values.max(), 0.0) / slope + float(normal @ (center - x))
                 # The region lies within this many Dikin ellipsoids, so none of it satisfies the constraint.
                 if not 0 <= depth <= 3 * region.slack.size * region.width(normal):
                     break

@@ -1,6 +1,6 @@
 """The linear constraints that a user writes, checked against each other."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -15,7 +15,7 @@ NO_BOUND = 9.9e19
 # A limit of NO_BOUND is meant as a number if the row is scaled up to within this factor of it.
 SCALED_ROW = 1e8
 
-Rows = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
+Rows: TypeAlias = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 
 
 def read_bounds(lower: ArrayLike | None, upper: ArrayLike | None, n: int | None) -> tuple[Array, Array]:

@@ -20,8 +20,8 @@ TIGHT = 64 * EPS
 MAX_REFINEMENTS = 3
 # In a refinement, a cost of this many times the error is so clearly right that its exact size is immaterial.
 CLEAR_COST = 1e4
-# With more rows or variables than these, the simplex method is far slower than an interior-point method.
-MANY_ROWS, MANY_VARIABLES = 2500, 20_000
+# With a larger basis or more variables than these, the simplex method is far slower than PIQP.
+LARGE_BASIS, MANY_VARIABLES = 2500, 20_000
 # The interior-point method's accuracy and horizon, and the proximal steps that finish it, in the set's units.
 INTERIOR_ACCURACY, HORIZON, PROXIMAL_STEP = 1e-9, 1e9, 1e4
 # Small costs give small multipliers, with which PIQP needs far fewer steps on ill-conditioned rows.
@@ -54,7 +54,7 @@ class LinearMinimizer:
     def minimize(self, c: Array) -> Optimum | None:
         """Nearly a minimiser, with valid multipliers. None where c'y has no lower bound."""
         system = self._system
-        if (system.limits.size > MANY_ROWS or system.n > MANY_VARIABLES) and c.any():
+        if (min(system.limits.size, system.n) > LARGE_BASIS or system.n > MANY_VARIABLES) and c.any():
             optimum = None
             with suppress(Breakdown):
                 optimum = self._best(c, self._by_interior_point(c))
@@ -122,7 +122,9 @@ class LinearMinimizer:
         if not (converged or self._bounded):
             return
         found = without_idle_rows(self._scaled, found)
-        optimum = self._restored(Optimum(found.point, size / LARGEST_COST * found.row_duals), np.zeros(system.limits.size))
+        optimum = self._restored(
+            Optimum(found.point, size / LARGEST_COST * found.row_duals), np.zeros(system.limits.size)
+        )
         yield optimum
         step = PROXIMAL_STEP / size
         for _ in range(MAX_REFINEMENTS):

@@ -122,7 +122,9 @@ def _search(
     force, rise = system.force(direction), float(excess @ direction)
     falling = direction < 0
     limit = float((floor[falling] / direction[falling]).min(initial=1.0))
-    best = _last_ascent(lambda t: rise + force @ np.clip(beyond - t * metric * force, low, high), limit)
+    best = _last_ascent(
+        lambda t: rise + float(force @ np.clip(beyond - t * metric * force, low, high)), limit
+    )
     if (
         best == limit < 1
     ):  # Going on, with the multipliers that reach zero kept there, drops many rows at once.

@@ -30,7 +30,7 @@ def presolve(system: LinearSystem) -> tuple[Constraints, Array]:
     if system.n > MAX_DENSE_VARIABLES or system.n * system.limits.size > MAX_DENSE_ENTRIES:
         refuse_dense(system.n)
     moving = system.lower < system.upper
-    shares = row_lengths(scale(system.rows, columns=1.0 * moving)) / system.lengths
+    shares = row_lengths(scale(system.rows, columns=moving.astype(float))) / system.lengths
     units = system.units[moving] if moving.any() else np.ones(1)
     balanced = units.max() < BALANCED * units.min() and (BALANCED * shares[shares > 0] > 1).all()
     for attempt in (_as_given, _in_units) if balanced else (_in_units, _as_given):

@@ -88,9 +88,15 @@ def is_bounded(system: LinearSystem) -> bool:
     return vertex is not None and bool(growth @ vertex.point < 0.5)
 
 
-def has_nearly_dependent_equalities(system: LinearSystem) -> bool:
-    """Whether a combination of the equalities almost vanishes, but not as exactly dependent ones do."""
-    rows = _unit_rows(scale(system.A_eq, columns=np.where(system.lower < system.upper, system.units, 0.0)))
+def has_nearly_dependent_equalities(system: LinearSystem, inside: Array) -> bool:
+    """Whether a combination of the equalities almost vanishes, but not as exactly dependent ones do.
+
+    An inequality without room at a central point is an equality too.
+    """
+    tight = system.is_equality | (system.slack(inside) <= INTERIOR_ACCURACY * system.terms(inside))
+    rows = _unit_rows(
+        scale(system.rows[tight], columns=np.where(system.lower < system.upper, system.units, 0.0))
+    )
     if rows.shape[0] < 2:
         return False
     try:

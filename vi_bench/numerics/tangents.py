@@ -35,7 +35,7 @@ def tangents_at(curved: Sequence[Curved], x: Array) -> list[Tangent]:
         value, gradient = g.value(x), g.gradient(x)
         if np.isfinite(value) and 0 < (slope := norm(gradient)) < np.inf:
             normal = gradient / slope
-            limit = normal @ x - value / slope + EPS * float(np.abs(normal) @ np.abs(x))
+            limit = float(normal @ x) - value / slope + EPS * float(np.abs(normal) @ np.abs(x))
             found.append(Tangent(index, normal, limit, slope))
     return found
 
@@ -83,6 +83,6 @@ def project_by_tangents(system: LinearSystem, curved: Sequence[Curved], z: Array
             weight * (curved[t.constraint].gradient(y) / t.slope - t.normal) @ step
             for t, weight in zip(tangents, duals[k : k + len(tangents)], strict=True)
         )
-        before, bending = bending, float(np.nan_to_num(max((1 + bending) * turn / (step @ step), 0.0)))
+        before, bending = bending, float(np.fmax((1 + bending) * turn / (step @ step), 0.0))
         tangents, duals = tangents_at(curved, y), duals * (1 + before) / (1 + bending)
     return y

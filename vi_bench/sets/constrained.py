@@ -14,7 +14,7 @@ from vi_bench.core.errors import Breakdown, Unsupported
 from vi_bench.core.settings import Count, check_value
 from vi_bench.numerics.affine_vi import AffineSolver
 from vi_bench.numerics.bounding_box import bounding_box
-from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.constraints import Constraints, Curved
 from vi_bench.numerics.convexity import check_convexity_near, check_corners, sample_points
 from vi_bench.numerics.curved_input import read_curved
 from vi_bench.numerics.interior import analytic_center, find_interior
@@ -36,6 +36,9 @@ MAX_CURVED_VARIABLES = 1000
 MAX_SNUG_ENTRIES = 70_000
 # A bound this many times further away than the nearest constraint is drawn in.
 LOOSE_BOUND = 1e4
+# Bounds beyond the first size would set the centre and magnify a gap's rounding. Where the set without them
+# has its centre within the second, they only count in subproblems and in the test of membership.
+WIDE, NARROW = 5e9, 1e5
 # Newton's minimiser will do if it is proven to within these shares of the bounds' widths and of itself.
 GOOD_OF_WIDTH, GOOD_OF_SIZE = 1e-10, 1e3 * EPS
 # The accuracy of a minimisation by cuts, as a share of the function's range.
@@ -57,7 +60,7 @@ class ConstrainedSet(CurvedSet, ExplicitSet):
 
     def __init__(self, system: LinearSystem, constraints: Constraints, inside: Array) -> None:
         self.n, self._system, self._curved, self._given = inside.size, system, constraints.curved, constraints
-        self.warnings = warnings_about(system)
+        self.warnings = warnings_about(system, inside)
         found = enclosing_polytope(constraints, inside) if constraints.chart.dimension else None
         boxed: Constraints | None
         if found:
@@ -187,15 +190,29 @@ class ConvexSet(ConstrainedSet):
     ) -> None:
         n = check_value(n, Count, "n")
         system = read_linear(n, A, b, A_eq, b_eq, lower, upper)
+        curved = read_curved(constraints, n)
+        lower, upper = (
+            np.where(system.lower < -WIDE, -np.inf, system.lower),
+            np.where(system.upper > WIDE, np.inf, system.upper),
+        )
+        if (lower < system.lower).any() or (upper > system.upper).any():
+            with suppress(ValueError):
+                self._build(system, replace(system, lower=lower, upper=upper), curved)
+                if np.abs(self.center).max() + self.length_scale < NARROW:
+                    self._boxed = self._boxed.within(system.lower, system.upper)
+                    return
+        self._build(system, system, curved)
+
+    def _build(self, written: LinearSystem, system: LinearSystem, curved: tuple[Curved, ...]) -> None:
         try:
             linear, inside = presolve(system)
         except Breakdown as error:
             feasible_point(system)  # This says so if the set is empty.
             raise ValueError(f"The set is too thin or too badly scaled: {error}.") from None
-        given = replace(linear, curved=read_curved(constraints, n))
+        given = replace(linear, curved=curved)
         with np.errstate(all="ignore"):
             inside = find_interior(given, inside)
             check_convexity_near(given, inside, 1.0)
-            super().__init__(system, given, inside)
-            check_corners(given.curved, sample_points(given, self.center, 2 * self.length_scale))
+            super().__init__(written, given, inside)
+            check_corners(curved, sample_points(given, self.center, 2 * self.length_scale))
             check_convexity_near(given, self.center, 2 * self.length_scale)

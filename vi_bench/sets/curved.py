@@ -77,9 +77,10 @@ class LargeCurvedSet(CurvedSet):
 
     def __init__(self, system: LinearSystem, curved: tuple[Curved, ...]) -> None:
         self.n, self._system, self._curved = system.n, system, curved
-        self._depths, self.warnings = np.full(len(curved), np.inf), warnings_about(system)
+        self._depths = np.full(len(curved), np.inf)
         self.length_scale = float(np.median(system.units))
         self.center = feasible_point(system)
+        self.warnings = warnings_about(system, self.center)
         rng = np.random.default_rng(0)
         steps = (share * system.units * rng.normal(size=self.n) for share in SAMPLE_DISTANCES)
         points = [(self.center + system.clip(self.center + step)) / 2 for step in steps]

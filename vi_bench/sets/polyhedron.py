@@ -61,15 +61,19 @@ class Polyhedron(FeasibleSet):
     def _build(self, system: LinearSystem) -> None:
         self.polyhedron, self.n = system, system.n
         self.bounded = is_bounded(system)
-        self.warnings = warnings_about(system)
+        self.start, self.length_scale = self._cheap_start()
+        self.warnings = warnings_about(system, self.start)
+
+    def _cheap_start(self) -> tuple[Array, float]:
+        system = self.polyhedron
+        unit = float(np.median(system.units))
         if system.is_small:
             with suppress(Breakdown):
-                self.center, length = self._analytic_center
-                if length < WIDE * np.median(system.units):
-                    self.start, self.length_scale = self.center, length
-                    return
-        self.start = feasible_point(system)
-        self.length_scale = float(np.median(system.units))
+                center, length = self._analytic_center
+                distance = np.median(np.abs(center - system.clip(np.zeros(self.n))) / system.units)
+                if max(length / unit, distance) < WIDE:
+                    return center, length
+        return feasible_point(system), unit
 
     @cached_property
     def center(self) -> Array:
@@ -130,8 +134,8 @@ class Polyhedron(FeasibleSet):
         return {name: value for name, value in vars(self).items() if name not in ("_minimizer", "_projector")}
 
 
-def warnings_about(system: LinearSystem) -> tuple[str, ...]:
-    return (NEARLY_DEPENDENT,) if has_nearly_dependent_equalities(system) else ()
+def warnings_about(system: LinearSystem, inside: Array) -> tuple[str, ...]:
+    return (NEARLY_DEPENDENT,) if has_nearly_dependent_equalities(system, inside) else ()
 
 
 def within_box(X: FeasibleSet, radius: float, around: Array | None) -> tuple[Constraints, Array]:
