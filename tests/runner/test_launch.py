@@ -190,7 +190,7 @@ def test_a_sweep_goes_on_after_being_stopped(workspace, ending):
     if ending == signal.SIGINT:
         assert (sweep.returncode, "Traceback" in output, "same command again" in output) == (130, False, True)
     workspace.write("gate.open", "")
-    assert "2 skipped (already done), 3 new" in workspace.run(*words).text
+    assert "2 skipped (already done), 3 new" in workspace.run_here(*words).text
     live = workspace.live_runs()
     assert sorted((run.data.params["seed"], run.info.status) for run in live) == [
         (str(seed), "FINISHED") for seed in range(5)

@@ -78,8 +78,13 @@ def test_run_resume_and_read_through_a_server_that_goes_away(workspace, monkeypa
         for run in open_store().runs("adhoc"):
             expected = 0.25 + 0.1 * np.random.default_rng(run.seed).random(3)
             np.testing.assert_allclose(run.arrays("best_x")["best_x"], expected, atol=1e-4)
-        assert workspace.cli("report", "--out", "paper").code == 0
-        assert "halving" in next(workspace.folder.glob("paper/*.html")).read_text(encoding="utf-8")
+            assert (run.damage(), run.table(), "toys.py" in run.source()) == (None, None, True)
+
+        workspace.edit("toys.py", "X.project", "X.projekt")
+        assert "1 error" in workspace.run_here(*words[:-1]).text
+        workspace.edit("toys.py", "X.projekt", "X.project")
+        assert "1 restored" in workspace.run_here(*words[:-1]).text
+        assert [run.info.status for run in workspace.live_runs()] == ["FINISHED"] * 5
     assert not (workspace.folder / "results" / "mlflow.db").exists()
 
 

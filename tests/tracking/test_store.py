@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from harness_helpers import log, made_up
 
-from vi_bench.tracking import open_store
+from vi_bench.tracking import audit, open_store
 from vi_bench.tracking.record import LATER_LIMITS
 from vi_bench.tracking.server import Server
 from vi_bench.tracking.store import open_backend
@@ -105,6 +105,19 @@ def test_a_store_of_format_1_opens(workspace):
     np.testing.assert_allclose(arrays["best_x"], 0.25 + 0.1 * np.random.default_rng(0).random(3), atol=1e-5)
     assert arrays["error"].min() == solved.summary["error"] < 1e-6
     assert (failed.status, failed.arrays()) == ("error", {})
+
+
+def test_a_store_of_format_2_opens(workspace):
+    zipfile.ZipFile(Path(__file__).with_name("store_format_2.zip")).extractall(workspace.folder)
+    old, new = runs = open_store().runs("frozen")
+    assert (new.label, new.status, new.warnings) == ("Ours", "max_iters", ("Mind the gap.",))
+    assert (new.algorithm_settings, new.limits["start"], new.limits["max_iters"]) == ({"cost(eur)": 2}, 1, 5)
+    assert (old.extras["step"], new.extras["step"], new.summary["n_outside"]) == (0.5, 0.25, 0)
+    arrays = new.arrays()
+    np.testing.assert_allclose(arrays["best_x"] - 0.25, 0.75**5 * (arrays["x"][0] - 0.25))
+    assert new.metrics == {"sum (m/s)": arrays["best_x"].sum()} and "extra_move" in arrays
+    assert new.table().startswith(b"name,flow") and b"0.25 * F(x)" in new.source()["mine.py"]
+    assert (audit(runs).stale, audit(runs).unreadable) == ({old.run_id: "mine.py changed"}, {})
 
 
 def test_a_newer_format_is_refused(workspace):

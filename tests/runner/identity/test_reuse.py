@@ -48,7 +48,7 @@ def test_resume_does_only_what_is_missing(space):
     space.edit("toys.py", "shift + 0.1", "shift + 0.0")
     text = space.run_here(*TOY, "seed=range(3)").text
     assert (
-        "3 redone (code or data changed).\nChanged: toys.py (3 runs). On one worker, that work took 3.0 s"
+        "3 redone (code or data changed).\nChanged: toys.py (3 runs). On one worker, that work took 3 s"
         in text
     )
     assert all(np.allclose(run.arrays()["best_x"], 0.25, atol=1e-4) for run in space.runs())
