@@ -17,7 +17,8 @@ from vi_bench.sets import FeasibleSet
 
 # The memory is cleared, and the step set to 1/L, when step * L leaves this range for the L lately seen.
 SHORTEST, LONGEST = 0.3, 4.0
-SLOPES_KEPT = 20
+SLOPES_KEPT = 60  # Many, since steps along soft directions hide the stiff ones.
+LIFETIME = 40  # A sliding window stagnates, so it is cleared after this many steps, or twice its length.
 MAX_STEP_GROWTH = 1e3  # It keeps the step finite where F is constant.
 REGULARIZATION = 1e-7  # Of the least-squares problem, with its columns scaled to unit length.
 WORSE = 10.0  # A residual of this many times the best sends the method back to its best point.
@@ -99,6 +100,8 @@ class _History:
 
     def extrapolate(self, image: Array, residual: Array) -> Array:
         """The combination of the latest values whose combined residual is least (Walker and Ni's form)."""
+        if self._count >= max(LIFETIME, 2 * self.memory):
+            self.clear()
         last, self._last = self._last, (image, residual)
         if last is None:
             return image
