@@ -165,3 +165,23 @@ def test_an_oracle_sets_point_is_kept_only_if_it_is_inside():
     X = vb.OracleSet(3, corner, point=[0, 0, 0])
     assert X.start.sum() == pytest.approx(1) and not X.contains(np.zeros(3))
     assert vb.OracleSet(2, project=lambda x: x.clip(0, 1), point=[5, 0.5]).start.tolist() == [1, 0.5]
+
+
+def test_a_slope_below_the_tolerance_of_highs_is_found_beside_a_steep_one():
+    X = vb.Polyhedron([[1, 1, 1]], [3], A_eq=[[1, -1, 0]], b_eq=[0], lower=0)
+    for tilt, corner in ((2.0**-44, [1.5, 1.5, 0]), (-(2.0**-44), [0, 0, 3])):
+        f = a([-1, -1, -1 + tilt])
+        assert X.minimize_linear(f) == pytest.approx(corner)
+        assert X.gap(np.ones(3), f) == pytest.approx(f @ (1 - a(corner)), abs=5e-15)
+
+
+def test_equalities_in_mixed_units_keep_their_rank_for_the_methods_that_need_a_centre():
+    units = a([1e-3, 1e-3, 1e9])
+    X = vb.Polyhedron(A_eq=[1 / units, [1, 1, 0]], b_eq=[1, 5e-4], lower=0)
+    assert X.constraints.chart.dimension == 1 and not X.warnings
+    assert X.center / units == pytest.approx([0.25, 0.25, 0.5], abs=1e-3)
+
+
+def test_limits_that_are_zero_but_for_rounding_do_not_empty_the_set():
+    X = vb.Polyhedron(A_eq=[[1, 30, 0], [0.01, 0, 1]], b_eq=[-3e-15, 1], lower=0)
+    assert X.contains(X.start) and X.start == pytest.approx([0, 0, 1], abs=1e-12)
