@@ -11,8 +11,9 @@ from vi_bench.core.arrays import EPS, HUGE, TINY, Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.complementarity.problem import AffineProblem, Solution
 from vi_bench.numerics.complementarity.solver import solve_complementarity
-from vi_bench.numerics.constraints import Constraints, Curvature
+from vi_bench.numerics.constraints import Constraints
 from vi_bench.numerics.convexity import BY_FORMULA
+from vi_bench.numerics.curvature import Curvature
 from vi_bench.numerics.tangents import Tangent, differs, tangents_at
 
 # With kinks, each variable may need a few more.

@@ -136,7 +136,7 @@ class FeasibleSet:
         return self.violation(x) if self.provides & {CONSTRAINTS, PROJECTION} else 0.0
 
     def admits(self, x: Array, violation: float) -> bool:
-        """Whether rounding can explain that violation at x."""
+        """Whether rounding can explain that violation at x. A set with constraints tests each by itself."""
         if violation <= 0:
             return True
         return bool(violation <= FEASIBILITY_TOLERANCE * self.length_scale + ACCUMULATED_ROUNDING * norm(x))
