@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from harness_helpers import TOY
 
+from vi_bench.runner.cell import LATER_KEYS
 from vi_bench.tracking import audit, open_store
 from vi_bench.tracking.store import open_backend
 
@@ -157,6 +158,7 @@ def test_a_run_keeps_the_users_source_and_commit(space):
 def test_rerunning_a_sweep_of_format_1_doubles_nothing(workspace):
     zipfile.ZipFile(Path(__file__).parents[2] / "tracking/store_format_1.zip").extractall()
     assert audit(workspace.runs("frozen")).sentences() == []
+    assert dict(list(workspace.runs("frozen")[0].limits.items())[4:]) == LATER_KEYS
     workspace.edit("toys.py", "step: float = 0.5", "step: float = 0.5, added: int = 0")
     text = workspace.run_here(*TOY, "experiment=frozen").text
     assert "1 redone (code or data changed).\nChanged: vi-bench (1 run)" in text
