@@ -125,7 +125,7 @@ def test_a_worker_that_loaded_other_source_is_not_trusted(workspace, monkeypatch
 
 
 def test_a_run_depends_on_the_modules_of_ours_that_it_uses(workspace, monkeypatch):
-    copy = shutil.copytree(builtin.PACKAGE, workspace.folder / "copy", ignore=shutil.ignore_patterns("*.pyc"))
+    copy = shutil.copytree(PACKAGE, workspace.folder / "copy", ignore=shutil.ignore_patterns("__pycache__"))
     workspace.write("road.py", "import vi_bench as vb\n\ndef make():\n    return vb.read_tntp('a', 'b')\n")
     workspace.write("conf/problem/road.yaml", "_target_: road.make\n")
     words = ["problem=fukushima,shifted,road", "algorithm=zeng2,extragradient,halving"]

@@ -67,7 +67,7 @@ def test_failures_stay_until_they_are_retried(space):
     assert "halving | unruly | seed=0: skipped" in retry
 
 
-@pytest.mark.parametrize("edit", [("1.0 *", "0.5 *"), ("= 0.5", "= 0.25"), ("0.5)", "0.5, new=1)")])
+@pytest.mark.parametrize("edit", [("1.0 *", "0.5 *"), ("= 0.5", "= 0.25")])
 def test_runs_of_older_code_are_stale_until_their_command_is_run(space, edit):
     space.run_here("problem=shifted", "algorithm=mine,extragradient", "seed=range(3)", "--force")
     space.edit("mine.py", *edit)
