@@ -100,3 +100,27 @@ def test_the_factors_solve_the_saddle_point_system(form, careful):
         top, bottom, right = rng.random(n), np.r_[[least] * 5, 1 + rng.random(m - 5)], rng.normal(size=n + m)
         matrix = np.block([[J + np.diag(top), A.T], [A, -np.diag(bottom)]])
         np.testing.assert_allclose(matrix @ system.factor(top, bottom)(right), right, atol=1e-8)
+
+
+@pytest.mark.parametrize("n", [0, 1, 6])
+def test_very_many_rows_are_compressed_and_give_the_same_solution(n):
+    rng, m = np.random.default_rng(n), 400
+    J, A, bottom = rng.normal(size=(n, n)), rng.normal(size=(m, n)), 10 ** rng.uniform(-9, -5, m)
+    whole, right = np.block([[J + np.eye(n), A.T], [A, -np.diag(bottom)]]), rng.normal(size=n + m)
+    found = saddle_point.DenseSystem(J, A).factor(np.ones(n), bottom)(right)
+    assert (np.abs(whole @ found - right) <= 1e-11 * (np.abs(whole) @ np.abs(found))).all()
+
+
+def test_a_polygon_of_very_many_rows_needs_no_large_matrix(monkeypatch):
+    factor = saddle_point.lapack.dgetrf
+
+    def small_only(matrix, **options):
+        assert len(matrix) < 200
+        return factor(matrix, **options)
+
+    monkeypatch.setattr(saddle_point.lapack, "dgetrf", small_only)
+    angles, free = np.linspace(0, 2 * np.pi, 20_000, endpoint=False), np.full(2, np.inf)
+    rows, target = np.c_[np.cos(angles), np.sin(angles)], np.array([2, 1.3])
+    problem = AffineProblem(np.eye(2), -target, -free, free, rows, np.ones(angles.size), np.ones(2))
+    found = solver.solve_complementarity(problem, None, 1.0)
+    np.testing.assert_allclose(found.step, target / np.linalg.norm(target), atol=2e-4)

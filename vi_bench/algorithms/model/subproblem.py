@@ -98,7 +98,7 @@ class _Polyhedral:
 
     def prefers_sparse(self, J: Matrix) -> bool:
         m, n = self._rows.shape
-        if m * n > max(MAX_DENSE_ROW_ENTRIES, n * n):
+        if m * n > max(MAX_DENSE_ROW_ENTRIES, n * n, self._rows.nnz / DENSE_SHARE):
             return True
         if n + self._system.b_eq.size <= DENSE_ORDER:
             return False

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 from scipy.sparse.linalg import spilu, splu
 
 from vi_bench.core.arrays import Array
@@ -15,6 +15,8 @@ Solve = Callable[[Array], Array]
 
 # A dense system drops the rows whose diagonal is above this, which are stable pivots, if they are many.
 STABLE_PIVOT, MANY_ROWS = 1e-4, 30
+# The rows that remain are compressed if there are this many more than two for each variable.
+SURPLUS_ROWS = 150
 # A column with more entries than this times the root of the order is eliminated last, as in AMD.
 DENSE_COLUMN = 10
 # The pivots of the careful sparse factorisation are at least this share of their column.
@@ -49,6 +51,8 @@ class DenseSystem:
 
 def _dense_factor(J: Array, A: Array, top: Array, bottom: Array) -> Solve:
     n, order = top.size, top.size + bottom.size
+    if bottom.size > 2 * n + SURPLUS_ROWS:
+        return _compressed_factor(J, A, top, bottom)
     matrix, diagonal = np.empty((order, order)), np.concatenate([top, -bottom])
     matrix[:n, :n], matrix[n:, :n], matrix[:n, n:], matrix[n:, n:] = J, A, A.T, 0.0
     matrix.ravel()[:: order + 1] += diagonal
@@ -60,6 +64,28 @@ def _dense_factor(J: Array, A: Array, top: Array, bottom: Array) -> Solve:
     if singular:
         raise Breakdown("a linear system is singular")
     return lambda right: units * lapack.dgetrs(factors, pivots, right, trans=1)[0]
+
+
+def _compressed_factor(J: Array, A: Array, top: Array, bottom: Array) -> Solve:
+    """QR turns the rows into one for each variable, so that the cost is linear in their number."""
+    n, order = top.size, np.argsort(bottom)  # With the heaviest rows first, QR is accurate in each row.
+    if not n:
+        return lambda right: -right / bottom
+    weights = 1 / np.sqrt(bottom[order])
+    Q, R, columns = qr(A[order] * weights[:, None], mode="economic", pivoting=True, check_finite=False)
+    lengths = np.maximum(np.linalg.norm(R, axis=1), 1.0)
+    reduced = _dense_factor(J, R[:, np.argsort(columns)] / lengths[:, None], top, lengths**-2)
+
+    def solve(right: Array) -> Array:
+        tail, unknowns = weights * right[n + order], np.empty(right.size)
+        spanned = tail @ Q
+        rest = tail - Q @ spanned
+        rest -= Q @ (rest @ Q)  # The weights would magnify what rounding leaves in the span.
+        found = reduced(np.concatenate([right[:n], spanned / lengths]))
+        unknowns[:n], unknowns[n + order] = found[:n], weights * (Q @ (found[n:] / lengths) - rest)
+        return unknowns
+
+    return solve
 
 
 class SparseSystem:
