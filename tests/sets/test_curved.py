@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.special import softmax
 
 import vi_bench as vb
@@ -202,3 +203,32 @@ def test_wide_bounds_set_neither_the_centre_nor_the_accuracy():
     X, y = vb.ConvexSet(2, [parabola], lower=-1e11, upper=1e11), np.ones(2)
     assert np.abs(X.start).max() < 10 and X.residual(y, np.array([-2.0, 1])) < 1e-12
     assert X.project(np.array([0, 1e12])) == pytest.approx([0, 1e11], abs=1e-3) and not X.contains([0, 1e12])
+
+
+@pytest.mark.parametrize(("n", "tip"), [(150, 0), (150, 3), (400, -2), (3000, 0)])
+def test_a_cone_of_many_variables_is_refused_if_its_tip_is_in_the_set(n, tip):
+    cone = (lambda x: norm_cone(x - tip), lambda x: CONE[0][1](x - tip))
+    with pytest.raises(ValueError, match=r"constraints\[0\] is a cone .* vb.SecondOrderCone"):
+        vb.ConvexSet(n, [cone])
+    if n > 200:
+        X = vb.ConvexSet(n, [cone], A_eq=np.eye(1, n), b_eq=[tip + 1])
+        assert X.contains(X.start)
+
+
+@pytest.mark.parametrize("n", [70, 220])
+def test_a_mid_sized_set_takes_neither_cuts_nor_a_program_for_each_variable(n, monkeypatch):
+    monkeypatch.setattr("vi_bench.numerics.barrier.Region.cut", None)
+    monkeypatch.setattr("vi_bench.sets.constrained.bounding_box", None)
+    X = vb.ConvexSet(n, [disc(-2)], A=sp.random(n // 2, n, 0.05, random_state=0), b=np.ones(n // 2))
+    result = vb.solve(lambda x: x + 3, X, tol=1e-9)
+    assert result.success and result.x == pytest.approx(np.full(n, -2 - n**-0.5))
+    assert disc(-2)[0](X.center) < 0 and X.constraints.curved
+    with pytest.raises(ValueError, match="The set is empty"):
+        vb.ConvexSet(n, [disc(0), disc(1)])
+
+
+def test_a_mid_sized_set_turns_to_hessians_where_its_curvature_is_uneven():
+    w = np.geomspace(1, 1e4, 210)
+    X = vb.ConvexSet(210, [(lambda x: w @ (x - 3) ** 2 - 1, lambda x: 2 * w * (x - 3))])
+    on_boundary = 3 + 1 / np.sqrt(210 * w)
+    assert X.project(on_boundary + w * (on_boundary - 3)) == pytest.approx(on_boundary, abs=1e-9)

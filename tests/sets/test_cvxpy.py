@@ -122,7 +122,7 @@ def test_bad_models_are_refused_with_the_cause(variable, constraints, message):
         from_cvxpy(variable, constraints)
 
 
-def test_the_message_without_cvxpy_names_the_extra(monkeypatch):
+def test_the_message_without_cvxpy_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(cvxpy_set, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r"vi-bench\[cvxpy\]"):
+    with pytest.raises(ImportError, match="pip install cvxpy"):
         from_cvxpy(x, [])

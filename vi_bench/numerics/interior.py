@@ -8,8 +8,9 @@ import numpy as np
 
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.affine_vi import AffineSolver
 from vi_bench.numerics.barrier import Region
-from vi_bench.numerics.constraints import Constraints
+from vi_bench.numerics.constraints import Constraints, Curved
 from vi_bench.numerics.convexity import abbreviated, check_convexity, sample_points
 from vi_bench.numerics.outer_approximation import last_point
 
@@ -21,6 +22,11 @@ BOX_OF_SIZE = 1e-9
 CENTERED = 1e-3
 # A point is inside a curved constraint once it has this share of its terms to spare.
 MARGIN = 64 * EPS
+# With more variables the cuts are slow, since they take some factorisations for each.
+MAX_VARIABLES_FOR_CUTS = 60
+# Newton's method pushes a point inside with these relative forces in turn, at most to this relative depth.
+FORCES, DEPTH = (1e1, 1e3, 1e5, 1e7, 1e9), 1e-2
+STALLED = 0.999  # If the last force leaves this share of the excess, there is no point inside.
 
 
 def analytic_center(
@@ -39,12 +45,18 @@ def analytic_center(
 
 
 def find_interior(constraints: Constraints, start: Array) -> Array:
-    """A point strictly inside the curved constraints, by cuts in ever larger boxes round `start`."""
+    """A point strictly inside the curved constraints, by Newton's method or by cuts in ever larger boxes."""
     linear, start = replace(constraints, curved=()), _point_of_domain(constraints, start)
     reach, probes, defined = 1 + norm(start), [start], partial(_is_defined, constraints)
     if _is_inside(constraints, start):
         return start
-    for radius in reach * SEARCH_RADII:
+    radii = reach * SEARCH_RADII
+    if start.size > MAX_VARIABLES_FOR_CUTS:
+        with suppress(Breakdown):
+            if (near := _by_newton(constraints, start, reach)) is not None:
+                return near
+            radii = radii[:0]
+    for radius in radii:
         region = Region(linear.within(start - radius, start + radius), start)
         with suppress(Breakdown):
             for _ in range(200 * (region.dimension + 2)):
@@ -67,6 +79,38 @@ def find_interior(constraints: Constraints, start: Array) -> Array:
         "The set is empty, or no point satisfies all its curved constraints strictly. "
         "State equalities with A_eq."
     )
+
+
+def _by_newton(constraints: Constraints, start: Array, reach: float) -> Array | None:
+    """A point inside, or None if there is none, by lowering a variable that relaxes the curved ones."""
+    c, n = constraints, start.size
+    slopes = [norm(g.gradient(start)) or 1.0 for g in c.curved]
+    relaxed = Constraints(
+        np.append(c.lower, -DEPTH * reach),
+        np.append(c.upper, np.inf),
+        np.pad(c.A, ((0, 0), (0, 1))),
+        c.b,
+        np.pad(c.A_eq, ((0, 0), (0, 1))),
+        c.b_eq,
+        tuple(map(_relaxed, c.curved, slopes)),
+        None if c.units is None else np.append(c.units, reach),
+    )
+    excess = max(g.value(start) / slope for g, slope in zip(c.curved, slopes, strict=True))
+    y = origin = np.append(start, 2 * abs(excess) + reach)
+    solver, down = AffineSolver(relaxed, origin, reach), np.eye(n + 1)[n]
+    for force in FORCES:
+        excess, y = y[n], solver.solve(np.eye(n + 1), y - origin + force * origin[n] * down, y)
+        if _is_inside(c, y[:n]):
+            x = (y[:n] + last_point(partial(_is_inside, c), y[:n], start)) / 2  # Off the linear ones.
+            if (c.chart.slacks(x) > 0).all():
+                return x
+    if y[n] > STALLED * excess > 0:
+        return None
+    raise Breakdown("Newton's method neither found a point inside nor showed that there is none")
+
+
+def _relaxed(g: Curved, slope: float) -> Curved:
+    return Curved(lambda y: g.value(y[:-1]) - slope * y[-1], lambda y: np.append(g.gradient(y[:-1]), -slope))
 
 
 def _is_inside(constraints: Constraints, x: Array) -> bool:

@@ -62,8 +62,10 @@ def residual_bound(outer: LinearSystem, x: Array, f: Array, y: Array) -> float:
     return norm(x - y) + projection_error(outer, x, f, Optimum(y, duals), CONVERGED_STEP)
 
 
-def project_by_tangents(system: LinearSystem, curved: Sequence[Curved], z: Array, start: Array) -> Array:
-    """Nearly the projection of z, by sequential quadratic programming without a dense matrix.
+def project_by_tangents(
+    system: LinearSystem, curved: Sequence[Curved], z: Array, start: Array
+) -> tuple[Array, bool]:
+    """The projection of z by sequential quadratic programming with no dense matrix, and whether it converged.
 
     One number stands for the Hessian of the constraints, so each step is a projection onto a polyhedron.
     """
@@ -75,7 +77,7 @@ def project_by_tangents(system: LinearSystem, curved: Sequence[Curved], z: Array
         found = Projector(outer, start, y, system.units, warm).solve((z + bending * y) / (1 + bending), y)
         step, duals = found.point - y, found.row_duals
         if norm(step) <= CONVERGED_STEP * (norm(y) + norm(z) / (1 + bending)):
-            return found.point
+            return found.point, True
         while not all(np.isfinite(g.value(y + step)) for g in curved) and norm(step) > EPS * norm(y):
             step /= 2  # Back into the constraints' domain.
         y = system.clip(y + step)
@@ -85,4 +87,4 @@ def project_by_tangents(system: LinearSystem, curved: Sequence[Curved], z: Array
         )
         before, bending = bending, float(np.fmax((1 + bending) * turn / (step @ step), 0.0))
         tangents, duals = tangents_at(curved, y), duals * (1 + before) / (1 + bending)
-    return y
+    return y, False

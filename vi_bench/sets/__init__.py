@@ -3,7 +3,7 @@
 from vi_bench.sets.base import FeasibleSet
 from vi_bench.sets.closed_form import Ball, Box, Ellipsoid, Orthant, Reals, Simplex
 from vi_bench.sets.cones import L1Ball, SecondOrderCone
-from vi_bench.sets.constrained import ConvexSet
+from vi_bench.sets.convex import ConvexSet
 from vi_bench.sets.cvxpy_set import from_cvxpy
 from vi_bench.sets.oracle import OracleSet
 from vi_bench.sets.polyhedron import Polyhedron

@@ -6,6 +6,7 @@ import numpy as np
 
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
+from vi_bench.numerics.cone_tips import check_tips
 from vi_bench.numerics.constraints import Constraints, Curved
 from vi_bench.numerics.convexity import BY_FORMULA, check_convexity, check_corners
 from vi_bench.numerics.linear_system import FEASIBILITY_TOLERANCE, TERM_TOLERANCE, LinearSystem
@@ -75,19 +76,22 @@ class CurvedSet(FeasibleSet):
 class LargeCurvedSet(CurvedSet):
     """It gives a projection alone, so answers on it are judged by their residual."""
 
+    bounded = False
+
     def __init__(self, system: LinearSystem, curved: tuple[Curved, ...]) -> None:
         self.n, self._system, self._curved = system.n, system, curved
         self._depths = np.full(len(curved), np.inf)
         self.length_scale = float(np.median(system.units))
-        self.center = feasible_point(system)
-        self.warnings = warnings_about(system, self.center)
+        self.start = feasible_point(system)
+        self.warnings = warnings_about(system, self.start)
         rng = np.random.default_rng(0)
         steps = (share * system.units * rng.normal(size=self.n) for share in SAMPLE_DISTANCES)
-        points = [(self.center + system.clip(self.center + step)) / 2 for step in steps]
+        points = [(self.start + system.clip(self.start + step)) / 2 for step in steps]
         check_convexity(self._without_rows, points)
         check_corners(curved, points)
+        check_tips(system, curved, self.start)
         try:
-            self.center = self.project(self.center)
+            self.start = self.project(self.start)
         except Breakdown:
             raise ValueError(
                 "The set is empty, or no point was found within its curved constraints."
@@ -97,7 +101,7 @@ class LargeCurvedSet(CurvedSet):
         x = np.array(x, dtype=float)
         if self.violation(x) == 0:
             return x
-        y = project_by_tangents(self._system, self._curved, x, self.center)
+        y, _ = project_by_tangents(self._system, self._curved, x, self.start)
         if not self.contains(y):
             raise Breakdown(f"the projection onto the curved constraints did not converge. {BY_FORMULA}")
         return y

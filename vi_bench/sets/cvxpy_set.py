@@ -28,7 +28,7 @@ def from_cvxpy(x: Any, constraints: Any) -> FeasibleSet:
     constraints give a sparse `Polyhedron` or a `Box`. Parameters are taken at their present values.
     """
     if find_spec("cvxpy") is None:
-        raise ImportError("from_cvxpy needs cvxpy. Install it with: pip install 'vi-bench[cvxpy]'")
+        raise ImportError("from_cvxpy needs cvxpy. Install it with: pip install cvxpy")
     from vi_bench.sets.cvxpy_input import Model
 
     model = Model(x, constraints)
