@@ -59,7 +59,7 @@ class LinearSystem:
     @cached_property
     def rows(self) -> csr_array:
         """A above A_eq. Limits, slacks and multipliers follow this order."""
-        return scipy.sparse.vstack([self.A, self.A_eq], format="csr")
+        return scipy.sparse.vstack([self.A, self.A_eq], format="csr") if self.b_eq.size else self.A
 
     @cached_property
     def limits(self) -> Array:
@@ -99,9 +99,13 @@ class LinearSystem:
 
     def with_rows(self, A: Array, b: Array) -> "LinearSystem":
         """The system with more inequalities, which come after its own."""
-        return replace(
-            self, A=scipy.sparse.vstack([self.A, csr_array(A)], format="csr"), b=np.append(self.b, b)
+        old, (i, j) = self.A, np.nonzero(A)  # SciPy's stacking takes longer than a small projection.
+        ends = old.indptr[-1] + np.cumsum(np.bincount(i, minlength=b.size))
+        indices, starts = (
+            np.append(*pair).astype(np.int32) for pair in ((old.indices, j), (old.indptr, ends))
         )
+        rows = csr_array((np.append(old.data, A[i, j]), indices, starts), shape=(starts.size - 1, self.n))
+        return replace(self, A=rows, b=np.append(self.b, b))
 
     def rescaled(self, origin: Array, units: Array) -> tuple["LinearSystem", Array]:
         """The system for (x - origin) / units with rows of unit length, and what each row was divided by.
@@ -159,25 +163,26 @@ class LinearSystem:
     @cached_property
     def floors(self) -> Array:
         """The least term of each row when its variables have their `sizes`."""
-        return row_minima(scale(abs(self.rows), columns=self.sizes))
+        return row_minima(self.rows, self.sizes)
 
     @cached_property
     def sizes(self) -> Array:
         """The least length that the data give each variable, and at most 1: wide limits loosen nothing."""
-        entries, widths = self.rows.tocoo(), self.upper - self.lower
+        rows, widths = self.rows, self.upper - self.lower
+        row = np.repeat(np.arange(self.limits.size), np.diff(rows.indptr))
         sizes = np.where(widths > self._dust, np.minimum(widths, 1.0), 1.0)
-        meant = (np.abs(self.limits) > self._dust_of_rows)[entries.row]
-        np.minimum.at(sizes, entries.col[meant], np.abs(self.limits[entries.row] / entries.data)[meant])
+        meant = (np.abs(self.limits) > self._dust_of_rows)[row]
+        np.minimum.at(sizes, rows.indices[meant], np.abs(self.limits[row] / rows.data)[meant])
         return np.maximum(sizes, LEAST_SIZE * self._dust)
 
     @cached_property
     def _dust_of_rows(self) -> Array:
-        return self._dust * np.sqrt(row_minima(abs(self.rows))) * np.sqrt(self.lengths)
+        return self._dust * np.sqrt(row_minima(self.rows)) * np.sqrt(self.lengths)
 
     @cached_property
     def _dust(self) -> float:
         """A length below which a limit is zero but for rounding, as computed data often have it."""
-        reach = np.abs(np.concatenate([self.limits / row_minima(abs(self.rows)), self.lower, self.upper]))
+        reach = np.abs(np.concatenate([self.limits / row_minima(self.rows), self.lower, self.upper]))
         return DUST * min(float(reach[np.isfinite(reach)].max(initial=0)), 1.0)
 
     @cached_property

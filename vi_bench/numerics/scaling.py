@@ -29,9 +29,10 @@ def row_lengths(matrix: csr_array) -> Array:
     return _reduce_rows(np.hypot, matrix, np.abs(matrix.data))
 
 
-def row_minima(matrix: csr_array) -> Array:
-    """The least stored entry of each row."""
-    return _reduce_rows(np.minimum, matrix, matrix.data)
+def row_minima(matrix: csr_array, columns: Array | None = None) -> Array:
+    """The least size of a stored entry in each row, once the columns are multiplied by these factors."""
+    data = matrix.data if columns is None else matrix.data * columns[matrix.indices]
+    return _reduce_rows(np.minimum, matrix, np.abs(data))
 
 
 def _reduce_rows(operation: np.ufunc, matrix: csr_array, data: Array) -> Array:

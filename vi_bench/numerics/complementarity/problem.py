@@ -114,9 +114,11 @@ class Scaling:
 def largest(values: Matrix) -> float:
     """The largest magnitude in a vector or a matrix."""
     entries = values if isinstance(values, np.ndarray) else values.data
-    if entries.ndim == 2 and entries.size:  # This spares a copy of a large matrix.
+    if not entries.size:
+        return 0.0
+    if entries.ndim == 2:  # This spares a copy of a large matrix.
         return float(max(entries.max(), -entries.min()))
-    return float(np.maximum.reduce(np.abs(entries), axis=None, initial=0.0))
+    return abs(float(entries[np.abs(entries).argmax()]))  # On a short vector, this is quicker than `max`.
 
 
 def _equilibrate(J: Matrix, A: Matrix) -> tuple[Array, Array]:
@@ -126,7 +128,9 @@ def _equilibrate(J: Matrix, A: Matrix) -> tuple[Array, Array]:
     columns, rows = np.ones(J.shape[0]), _inverse(A @ np.ones(J.shape[0]))
     for _ in range(EQUILIBRATION_PASSES):  # The factors are held squared.
         lengths = columns * ((J @ columns + Jt @ columns) / 2 + At @ rows)
-        columns = np.clip(columns * np.sqrt(_inverse(lengths)), MAX_RESCALING**-2, MAX_RESCALING**2)
+        columns = np.minimum(
+            np.maximum(columns * np.sqrt(_inverse(lengths)), MAX_RESCALING**-2), MAX_RESCALING**2
+        )
         rows = _inverse(A @ columns)
     return np.sqrt(columns), np.sqrt(rows)
 
