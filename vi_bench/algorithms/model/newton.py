@@ -11,7 +11,7 @@ from vi_bench.algorithms.steps import ROUNDING, Iterates, Operator, first_step
 from vi_bench.core.arrays import Array, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.sets import FeasibleSet
-from vi_bench.sets.base import CONSTRAINTS
+from vi_bench.sets.base import CONSTRAINTS, PROJECTION
 
 MAX_CURVED_VARIABLES = 1500  # Models on a curved set are dense.
 HALVINGS = 8
@@ -59,7 +59,7 @@ class _Newton:
 
     def newton_steps(self) -> Iterates:
         """Steps to the model's solution, for as long as they make progress."""
-        J, X = self._J, self._X
+        J = self._J
         checkpoint, value, slow_steps = self._x, self._f, 0
         while slow_steps < SLOW_STEPS:
             y = self._models.solve(J.matrix, self._f, self._x)
@@ -72,8 +72,8 @@ class _Newton:
                 self._x, self._f = y, self._F(y)
                 continue
             step = self._step()
-            before = X.residual(self._x, step * self._f)
-            reference = X.residual(checkpoint, step * value) if slow_steps else before
+            before = self._residual(self._x, self._f, step)
+            reference = self._residual(checkpoint, value, step) if slow_steps else before
             after = yield from self._search(y, step, before)
             if after is None and J.fresh:
                 break
@@ -92,7 +92,7 @@ class _Newton:
         They follow the flow of -F. A poor Jacobian makes the shift grow, and the steps extragradient's.
         """
         J, X, step = self._J, self._X, self._step()
-        goal, shift = RESCUED * X.residual(self._x, step * self._f), 1 / step
+        goal, shift = RESCUED * self._residual(self._x, self._f, step), 1 / step
         for k in range(1, most + 1):
             x, f = self._x, self._f
             y = self._models.solve(J.matrix, f, x, shift=shift)
@@ -100,7 +100,7 @@ class _Newton:
             move, shift = y - x, self._models.shift
             yield y
             g = trial(self._F, y)
-            if g is not None and X.residual(y, step * g) < goal:
+            if g is not None and self._residual(y, g, step) < goal:
                 self._move_to(y, g, keep=False)
                 return
             change, pull = J.matrix @ move, shift * norm(move)
@@ -109,7 +109,7 @@ class _Newton:
             if g is None or uphill or norm(g - f - change) > RELATIVE_ERROR * pull:
                 shift *= SHIFT_UP
                 continue
-            corrected = X.project(x - g / shift)
+            corrected = X.prox(x - g / shift, 1 / shift)
             value = trial(self._F, corrected)
             # The correction is an explicit step, which does harm where F is stiff.
             if value is not None and norm(value - g) <= norm(g - f):
@@ -132,7 +132,7 @@ class _Newton:
             if g is None:
                 share, back_offs = BACK_OFF * share, back_offs + 1
                 continue
-            after = X.residual(y, step * g)
+            after = self._residual(y, g, step)
             # The residual need not fall on the way to a solution, even if F is affine.
             if share == longest < 1 and not self._models.shift and J.predicts(y - x, f, g):
                 self._move_to(y, g, keep=True)
@@ -144,6 +144,10 @@ class _Newton:
                 return after
             share, halvings = share / 2, halvings + 1
         return None
+
+    def _residual(self, x: Array, f: Array, step: float) -> float:
+        X = self._X  # A proximal map, unlike a projection, depends on the step.
+        return X.residual(x, step * f) if PROJECTION in X.provides else norm(x - X.prox(x - step * f, step))
 
     def _growth(self, before: Array) -> float:
         """How many times larger x has become. A residual that falls only as x grows leads to no solution."""

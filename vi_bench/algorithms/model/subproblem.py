@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from vi_bench.algorithms.counted import journal_of
+from vi_bench.algorithms.model.proximal_model import ProximalModel
 from vi_bench.core.arrays import Array, Matrix, norm
 from vi_bench.core.errors import Breakdown
 from vi_bench.numerics.affine_vi import AffineSolver
@@ -16,6 +17,7 @@ from vi_bench.numerics.complementarity.solver import solve_complementarity
 from vi_bench.numerics.linear_system import LinearSystem
 from vi_bench.numerics.polish import repaired
 from vi_bench.sets import FeasibleSet
+from vi_bench.sets.base import CONSTRAINTS
 
 # Multiples of the model's typical slope to add to its diagonal, in turn, until it can be solved.
 SHIFTS = (0.0, 1e-6, 1e-2, 0.3, 3.0, 100.0)
@@ -39,8 +41,10 @@ class ModelSolver:
     def __init__(self, X: FeasibleSet, inside: bool = True) -> None:
         self.shift = 0.0  # What the last solution needed on the diagonal of J.
         self._X, self._inside, self._counts = X, inside, journal_of(X).counts
-        self._solver: _Polyhedral | AffineSolver
-        if X.polyhedron is None:
+        self._solver: _Polyhedral | AffineSolver | ProximalModel
+        if X.polyhedron is None and CONSTRAINTS not in X.provides:
+            self._solver, self._inside = ProximalModel(X), False
+        elif X.polyhedron is None:
             self._solver = AffineSolver(X.constraints, X.center, X.length_scale)
         else:
             self._solver = _Polyhedral(X.polyhedron, X.length_scale)
@@ -129,6 +133,8 @@ class _Polyhedral:
 
 
 def bounds_of(X: FeasibleSet) -> tuple[Array, Array]:
+    if X.polyhedron is None and CONSTRAINTS not in X.provides:
+        return np.full(X.n, -np.inf), np.full(X.n, np.inf)
     constraints = X.constraints if X.polyhedron is None else X.polyhedron
     return constraints.lower, constraints.upper
 
