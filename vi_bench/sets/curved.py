@@ -44,7 +44,8 @@ class CurvedSet(FeasibleSet):
         inside = self._system.clip(x)
         for g, depth in zip(self._curved, self._depths, strict=True):
             if not (value := g.value(inside)) <= 0:
-                gradient = g.gradient(inside)
+                if not np.isfinite(gradient := g.gradient(inside)).all():
+                    return False
                 floor = min(depth, min(self.length_scale, 1.0) * norm(gradient))
                 allowed = TERM_TOLERANCE * (np.abs(gradient) @ np.abs(inside)) + FEASIBILITY_TOLERANCE * floor
                 if not value <= allowed < np.inf:
