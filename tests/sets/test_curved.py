@@ -227,6 +227,13 @@ def test_a_mid_sized_set_takes_neither_cuts_nor_a_program_for_each_variable(n, m
         vb.ConvexSet(n, [disc(0), disc(1)])
 
 
+def test_a_mid_sized_set_finds_out_that_it_is_bounded_when_asked():
+    X = vb.ConvexSet(201, [disc(0)])
+    assert vb.solve(lambda x: x + 3, X).measure == "residual" and "bounded" not in vars(X)
+    result = vb.solve(lambda x: x + 3, X, "zeng2", tol=1e-3, measure="gap")
+    assert X.bounded and result.success and result.x == pytest.approx(np.full(201, -(201**-0.5)), abs=1e-3)
+
+
 def test_a_mid_sized_set_turns_to_hessians_where_its_curvature_is_uneven():
     w = np.geomspace(1, 1e4, 210)
     X = vb.ConvexSet(210, [(lambda x: w @ (x - 3) ** 2 - 1, lambda x: 2 * w * (x - 3))])

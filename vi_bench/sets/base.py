@@ -57,6 +57,11 @@ class FeasibleSet:
     def bounded(self) -> bool:
         return LINEAR_MINIMIZATION in self.provides
 
+    @property
+    def known_bounded(self) -> bool:
+        """`bounded`, but false where finding that out would take longer than most runs."""
+        return self.bounded
+
     @cached_property
     def start(self) -> Array:
         """The default start: the centre, or on a large set any of its points that is cheap to find."""
@@ -163,5 +168,5 @@ def gap_at(x: Array, f: Array, y: Array) -> float:
 
 
 def has_gap(X: FeasibleSet) -> bool:
-    """Whether errors on X are gaps. Otherwise they are natural residuals."""
-    return X.bounded and LINEAR_MINIMIZATION in X.provides
+    """Whether errors on X are gaps by default. Otherwise they are natural residuals."""
+    return X.known_bounded and LINEAR_MINIMIZATION in X.provides

@@ -39,6 +39,12 @@ WIDE, NARROW = 5e9, 1e5
 class MidSizedCurvedSet(LargeCurvedSet, ExplicitSet):
     """It is built and judged as a large set is, and makes its dense forms when a method asks for them."""
 
+    known_bounded = False
+
+    @cached_property
+    def bounded(self) -> bool:  # type: ignore[override]
+        return self._enclosed.bounded
+
     @cached_property
     def constraints(self) -> Constraints:
         return self._interior[0]

@@ -159,7 +159,7 @@ class Judge:
                 iterate.residual = self._X.residual(iterate.x, f)
         if self.measure.name != "gap":
             iterate.gap = math.inf
-            if self._X.bounded or self._X.n <= BOTH_MEASURES_UP_TO:
+            if self._X.known_bounded or self._X.n <= BOTH_MEASURES_UP_TO:
                 with suppress(Unsupported, Breakdown):
                     iterate.gap = self._X.gap(iterate.x, f)
 

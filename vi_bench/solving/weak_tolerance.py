@@ -36,7 +36,7 @@ def weak_tolerance(problem: Problem, tol: float, meter: Meter, judge: Judge) -> 
     hardly_moved = absolute and start.error < LITTLE_PROGRESS * tol
     tiny = hardly_moved and max(norm(f), norm(judge.start_value)) < TINY_VALUE
     # An affine F on a polyhedron cannot fade away along a ray.
-    may_run_off = not X.bounded and (hardly_moved or not isinstance(problem.F, Affine))
+    may_run_off = not X.known_bounded and (hardly_moved or not isinstance(problem.F, Affine))
     y = _still_pushed(X, meter, judge) if tiny or may_run_off else None
     outwards = y is not None and not hardly_moved and norm(y - start.x) > norm(x - start.x)
     cheap = PROJECTION in X.provides and (X.n <= CHEAP_PROJECTIONS_UP_TO or isinstance(X, Box))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from vi_bench.algorithms.operator import trial
@@ -101,7 +102,8 @@ class SearchedCut:
             return as_vector(gamma(y.copy(), x.copy()), "The result of gamma", x.size)
 
         w, shift = x, f - value(x)
-        steps = extragradient(lambda y: shift + value(y), C, x, step=0.5 / beta)
+        domain: Any = SimpleNamespace(prox=lambda v, _: C.project(v))
+        steps = extragradient(lambda y: shift + value(y), domain, x, step=0.5 / beta)
         for following in islice(steps, MAX_AUXILIARY_STEPS):
             w, moved = following, norm(following - w)
             if moved <= AUXILIARY_RTOL * norm(w - x) + EPS * norm(x):

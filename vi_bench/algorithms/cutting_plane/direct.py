@@ -139,11 +139,11 @@ class _GrowingBox:
     def __init__(self, X: FeasibleSet, x0: Array) -> None:
         self._X, self._x0 = X, x0
         self._radius = max(2 * X.length_scale, MIN_RELATIVE_RADIUS * np.abs(x0).max())
-        domain = X if X.bounded else X.truncated(self._radius, x0)
+        domain = X if X.known_bounded else X.truncated(self._radius, x0)
         self.region = Region(domain.constraints, domain.center, domain.length_scale)
 
     def is_near(self, x: Array) -> bool:
-        return not self._X.bounded and np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius
+        return not self._X.known_bounded and np.abs(x - self._x0).max() > NEAR_THE_BOX * self._radius
 
     def grow(self) -> None:
         self._radius = check_radius(BOX_GROWTH * self._radius, self._x0)

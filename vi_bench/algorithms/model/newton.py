@@ -122,7 +122,7 @@ class _Newton:
         """Move towards the target, and return the new residual, or None on failure."""
         J, X, x, f = self._J, self._X, self._x, self._f
         move = target - x
-        radius = math.inf if X.bounded else MAX_STEP * max(norm(x), X.length_scale)
+        radius = math.inf if X.known_bounded else MAX_STEP * max(norm(x), X.length_scale)
         share = longest = radius / norm(move) if norm(move) > radius else 1.0
         halvings = back_offs = 0
         while halvings < (HALVINGS if J.fresh else 1) and back_offs < MAX_BACK_OFFS:
@@ -151,7 +151,7 @@ class _Newton:
 
     def _growth(self, before: Array) -> float:
         """How many times larger x has become. A residual that falls only as x grows leads to no solution."""
-        if self._X.bounded:
+        if self._X.known_bounded:
             return 1.0
         return max(norm(self._x) / max(norm(before), self._X.length_scale), 1.0)
 

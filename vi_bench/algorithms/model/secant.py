@@ -76,7 +76,7 @@ def model_steps(record: Record, X: FeasibleSet, solver: ModelSolver, model: Seca
     """From the best point, steps towards the model's solution within a trust radius, while there is one."""
     base, attempt, growth = record.best, Trials(record), FAST_GROWTH
     prior_slope, least = 1 / first_step(X, base.f), 0.0
-    radius = math.inf if X.bounded else FAST_GROWTH * X.length_scale
+    radius = math.inf if X.known_bounded else FAST_GROWTH * X.length_scale
     for k in count():
         if (J := model.jacobian) is None:  # F has not changed yet.
             J, prior_slope = prior_slope * np.eye(X.n), prior_slope / FAST_GROWTH

@@ -63,7 +63,11 @@ class ModelSolver:
                 y = solve(_shifted(J, self.shift), f, x)
             except Breakdown:
                 continue
-            if not self.shift and norm(y) > FAR * max(norm(x), self._X.length_scale) and not self._X.bounded:
+            if (
+                not self.shift
+                and norm(y) > FAR * max(norm(x), self._X.length_scale)
+                and not self._X.known_bounded
+            ):
                 y = self._shortened(J, f, x, y)
             return self._retreat(x, y) if self._inside else y
         raise Breakdown("the affine model has no solution that could be found")
