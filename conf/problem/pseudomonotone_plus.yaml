@@ -1,4 +1,4 @@
 _target_: vi_bench.problems.pseudomonotone_plus
-description: The strongly monotone map times a positive factor that breaks monotonicity
+description: A strongly monotone map times a positive factor, or with kind=twist or fractional a map of its own
 class: pseudomonotone_plus
 credit: generated, with a planted solution

@@ -1,4 +1,4 @@
 _target_: vi_bench.problems.quasimonotone
-description: The strongly monotone map times a factor that vanishes on a cap of the set
+description: A monotone map times a factor that vanishes somewhere; kind=rotation defeats central cuts
 class: quasimonotone
 credit: generated, with a planted solution

@@ -3,6 +3,7 @@
 The settings are described in docs/problems.md.
 """
 
+import inspect
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.random import Generator
 
 from vi_bench import sets
 from vi_bench.core.settings import Range, checked
-from vi_bench.problems.families import sites
+from vi_bench.problems.families import kinds, sites
 from vi_bench.problems.families.planted import Plant, ripple, skew_part, streams, symmetric_part, times, wave
 from vi_bench.problems.families.sites import Site, Units
 from vi_bench.problems.lipschitz import norm_bound
@@ -62,10 +63,18 @@ def pseudomonotone_plus(
     scale: Factor = 1.0,
     stretch: Factor = 1.0,
     shift: Shift = 0.0,
+    kind: Literal["modulated", "twist", "fractional"] = "modulated",
 ) -> Problem:
-    """The G of `strongly_monotone` times a positive factor that breaks monotonicity."""
+    """By default, the G of `strongly_monotone` times a positive factor that breaks monotonicity."""
     set_rng, rng = streams(seed)
-    plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
+    plant = _plant(set_rng, n, set, "interior" if kind == "twist" else location, scale, Units(stretch, shift))
+    if kind == "twist":
+        _check_kind(kind, n, condition=condition, skew=skew, nonlinear=nonlinear, kinks=kinks)
+        return plant.problem(kinds.twist(plant))
+    if kind == "fractional":
+        # With an interior solution the quotient would be convex, and F monotone.
+        _check_kind(kind, n, location=location, skew=skew, nonlinear=nonlinear, kinks=kinks)
+        return plant.problem(kinds.fractional(rng, plant, condition))
     G, _ = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
     return plant.problem(times(ripple, plant, G))
 
@@ -84,9 +93,14 @@ def quasimonotone(
     scale: Factor = 1.0,
     stretch: Factor = 1.0,
     shift: Shift = 0.0,
+    kind: Literal["modulated", "rotation"] = "modulated",
 ) -> Problem:
-    """G times a factor that vanishes on a far cap of X. The cap solves the VI too, but not its dual."""
+    """By default, G times a factor that vanishes on a far cap of X, which solves the VI and not its dual."""
     set_rng, rng = streams(seed)
+    if kind == "rotation":
+        _check_kind(kind, n, condition=condition, skew=skew, nonlinear=nonlinear, kinks=kinks)
+        plant = _plant(set_rng, n, set, "interior", scale, Units(stretch, shift))
+        return plant.problem(kinds.rotation(rng, plant))
     plant = _plant(set_rng, n, set, location, scale, Units(stretch, shift))
     G, _ = _strongly_monotone(rng, plant, condition, skew, nonlinear, kinks)
     X, progress = plant.site.X, plant.progress()
@@ -191,6 +205,17 @@ def random_affine(
     for _ in range(round(70 / step)):
         solution = X.project(solution - step * (M @ solution + q))
     return Problem(lambda x: M @ x + q, X, solution, lipschitz=lipschitz)
+
+
+def _check_kind(kind: str, n: int, **unused: object) -> None:
+    if n < 2:
+        raise ValueError(f"n must be at least 2 for kind={kind}")
+    parameters = inspect.signature(pseudomonotone_plus).parameters
+    for name, value in unused.items():
+        if value != parameters[name].default:
+            raise ValueError(
+                f"{name} does not apply to kind={kind}, so leave it at {parameters[name].default}"
+            )
 
 
 def _plant(rng: Generator, n: int, set: str, location: str, scale: float, units: Units) -> Plant:
