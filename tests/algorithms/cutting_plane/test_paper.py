@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import vi_bench as vb
 from vi_bench import problems
-from vi_bench.algorithms.cutting_plane import grid, paper
+from vi_bench.algorithms.cutting_plane import grid, paper, polytopes
 from vi_bench.algorithms.cutting_plane.cuts import SearchedCut
 from vi_bench.algorithms.journal import Journal
 from vi_bench.numerics.barrier import Region
@@ -57,6 +57,8 @@ CURVED = [
     ("zeng4", problems.quasimonotone(3, 1, set="ellipsoid"), "grid", 0.2),
     ("zeng2", problems.pseudomonotone_plus(5, 2, set="ellipsoid"), "adaptive", 1e-4),
     ("zeng4", problems.quasimonotone(5, 3, set="ball"), "adaptive", 1e-4),
+    ("zeng2", problems.pseudomonotone_plus(4, 2, set="ellipsoid", kind="fractional"), "filling", 1e-3),
+    ("zeng4", problems.quasimonotone(3, 3, set="ball", kind="rotation"), "filling", 1e-3),
     ("zeng5", problems.unbounded(2, 4, set="paraboloid"), "grid", 0.1),
     ("zeng5", problems.unbounded(2, 5, set="paraboloid"), "adaptive", 1e-2),
 ]
@@ -85,6 +87,60 @@ def test_the_grid_is_the_hull_of_the_dyadic_cells_inside(stages):
         cells = np.array([[(a + da, b + db) for da in (0, h) for db in (0, h)] for a in ticks for b in ticks])
         corners = cells[((cells**2).sum(axis=2) <= 1).all(axis=1)].reshape(-1, 2)
         np.testing.assert_allclose((stage.vertices @ directions).max(0), (corners @ directions).max(0))
+
+
+def hull_after(steps, kind, X, x0):
+    """The vertices when F is constant, which gives the adaptive rule only one."""
+    C = kind(X, x0)
+    for _ in range(steps):
+        C.grow(x0, np.eye(X.n)[0], keep_cuts=False)
+    return C.outline()["vertices"]
+
+
+@pytest.mark.parametrize("n", [2, 5, 30])
+def test_filling_hulls_approach_the_ball_and_adaptive_ones_need_not(n):
+    directions = np.random.default_rng(0).normal(size=(n, 300))
+    directions /= np.linalg.norm(directions, axis=0)
+
+    def shortfall(steps, kind):
+        return 1 - (hull_after(steps, kind, vb.Ball(np.zeros(n), 1), np.zeros(n)) @ directions).max(0).min()
+
+    few, more, many = (shortfall(steps, polytopes.FillingHulls) for steps in (5, 40, 300))
+    assert few > more > many and many < {2: 3e-3, 5: 0.25, 30: 0.7}[n]
+    assert shortfall(300, polytopes.Hulls) == 1
+
+
+def test_filling_hulls_come_to_hold_far_points_of_an_unbounded_set():
+    X, far = vb.SecondOrderCone(2), np.array([5.0, 4.0])
+    assert not in_hull(far, hull_after(10, polytopes.FillingHulls, X, X.center))
+    assert in_hull(far, hull_after(200, polytopes.FillingHulls, X, X.center))
+
+
+@pytest.mark.parametrize(
+    ("method", "problem"),
+    [
+        ("zeng1", problems.pseudomonotone_plus(3, set="ball", kind="twist")),
+        ("zeng2", problems.pseudomonotone_plus(30, set="ball", kind="fractional")),
+        ("zeng3", problems.quasimonotone(3, set="ball", kind="rotation")),
+        ("zeng4", problems.quasimonotone(10, set="ball", kind="rotation")),
+        ("zeng5", problems.unbounded(2, set="paraboloid", distance=0.3)),
+    ],
+)
+def test_filling_solves_each_class_within_five_times_the_adaptive_count(method, problem):
+    def cost(kind):
+        result = solve(problem, method, polytopes=kind, tol=1e-4, max_evals=2500)
+        np.testing.assert_allclose(result.x, problem.solution, atol=0.02)
+        return result.trace.n_evals[result.trace.error < 1e-4][0]
+
+    assert cost("filling") < 5 * cost("adaptive")
+
+
+@pytest.mark.parametrize("n", [2, 6])
+def test_only_the_line_search_solves_a_rotation(n):
+    problem = problems.quasimonotone(n, 1, kind="rotation")
+    searched = solve(problem, "zeng4", tol=1e-4)
+    np.testing.assert_allclose(searched.x, problem.solution, atol=1e-3)
+    assert not vb.solve(problem, "zeng2", tol=1e-4, max_evals=2 * searched.n_evals).success
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -132,10 +188,11 @@ def test_the_line_search_takes_the_first_power_of_rho_that_passes():
     assert point[0] == pytest.approx(0.6)
 
 
-def test_a_given_gamma_that_equals_the_default_takes_the_same_steps():
+@pytest.mark.parametrize("method", ["zeng4", "accpm_quasi"])
+def test_a_given_gamma_that_equals_the_default_takes_the_same_steps(method):
     problem = problems.quasimonotone(3, 0)
     default, given = (
-        solve(problem, "zeng4", tol=0.05, beta=5, gamma=gamma) for gamma in (None, lambda y, x: 5 * y)
+        solve(problem, method, tol=0.05, beta=5, gamma=gamma) for gamma in (None, lambda y, x: 5 * y)
     )
     np.testing.assert_allclose(given.trace.x, default.trace.x, atol=1e-3)
 

@@ -21,7 +21,7 @@ MAX_CELLS_PER_AXIS = 2**40  # Beyond it, rounding moves a corner by a visible sh
 ON_FACE_RTOL = 1e-13  # A corner on a face counts as inside, in spite of rounding.
 SAME_NORMAL_DIGITS = 9  # Qhull's pieces of one facet have normals that agree this far.
 WHOLE_NUMBER_TOL = 1e-9  # Keeps rounding from lifting a whole number of cells to the next.
-INSTEAD = "Use polytopes=adaptive, which works in any dimension"
+INSTEAD = "Use polytopes=adaptive or filling, which work in any dimension"
 
 
 class Grid(Polytopes):

@@ -11,14 +11,14 @@ import numpy as np
 from vi_bench.algorithms.counted import journal_of
 from vi_bench.algorithms.cutting_plane.cuts import CutRule, Gamma, SearchedCut, central_cut, normal_at
 from vi_bench.algorithms.cutting_plane.grid import Grid
-from vi_bench.algorithms.cutting_plane.polytopes import Hulls, Polyhedral, Polytopes
+from vi_bench.algorithms.cutting_plane.polytopes import FillingHulls, Hulls, Polyhedral, Polytopes
 from vi_bench.algorithms.steps import Iterates, Operator
 from vi_bench.core.arrays import Array
 from vi_bench.core.errors import Breakdown
 from vi_bench.core.settings import Fraction, Positive
 from vi_bench.sets.base import CONSTRAINTS, FeasibleSet
 
-Sequence = Literal["adaptive", "grid"]
+Sequence = Literal["adaptive", "filling", "grid"]
 Schedule = Literal["paper", "relative"]
 
 RELATIVE_SHARE = 0.1  # Once the gap on C_j is this share of g_X, the polytope is what limits progress.
@@ -26,6 +26,7 @@ GAP_RESOLUTION = 1e-14  # Relative to the terms of a gap. Below it, the gap is r
 PROGRESS = 0.99  # An error above this share of the least so far is no improvement.
 KEPT_CUTS_PER_DIMENSION = 6
 MAX_STALLS = 4
+IDLE_POLYTOPES = 50  # Beyond the n that a hull may need before it holds an interior solution.
 
 
 def zeng1(
@@ -159,7 +160,9 @@ def _first_polytope(X: FeasibleSet, x0: Array, polytopes: Sequence) -> Polytopes
     if polytopes == "grid":
         return Grid(X, x0)
     is_polyhedron = CONSTRAINTS in X.provides and not X.constraints.curved
-    return Polyhedral(X, x0) if is_polyhedron else Hulls(X, x0)
+    if is_polyhedron:
+        return Polyhedral(X, x0)
+    return FillingHulls(X, x0) if polytopes == "filling" else Hulls(X, x0)
 
 
 class _InnerStop:
@@ -193,7 +196,7 @@ class _Progress:
 
     def __init__(self, X: FeasibleSet) -> None:
         self._error = X.gap if X.bounded else X.residual
-        self._patience, self._least, self._idle, self._stalls = 50 + X.n, math.inf, 0, 0
+        self._patience, self._least, self._idle, self._stalls = IDLE_POLYTOPES + X.n, math.inf, 0, 0
 
     def check(self, x: Array, f: Array, stall: Breakdown | None, cut: bool) -> None:
         error = self._error(x, f)

@@ -1,8 +1,10 @@
 """Nested polytopes C_1, C_2, ... inside X, each with the region that the cuts have left of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from vi_bench.algorithms.counted import journal_of, uncounted
 from vi_bench.algorithms.cutting_plane.cuts import Cut
@@ -15,6 +17,7 @@ from vi_bench.sets.base import CONSTRAINTS
 
 MAX_RADIUS = 1e18  # Relative to the start, which is lost in rounding at this distance.
 LIMITING_GAP_RATIO = 1.5  # A box limits the gap if the next box has this many times as much.
+STEPS_PER_RADIUS = 32  # The radius of a filling sequence's box is at least its steps over this.
 MIN_WEIGHT = 1e-100  # The barrier needs positive weights whose inverse squares are finite.
 DIRECTIONS = np.array([[np.cos(angle), np.sin(angle)] for angle in np.linspace(0.01, 2 * np.pi, 90)])
 
@@ -133,18 +136,21 @@ class Hulls(Polytopes):
 
     def grow(self, x: Array, f: Array, keep_cuts: bool) -> None:
         self._widen_if_needed(x, f)
-        offset = self.domain.minimize_linear(f) - self._x0
-        is_new = not (self._offsets == offset).all(axis=1).any()
-        if is_new:
-            self._offsets = np.vstack([self._offsets, offset])
-        m = len(self._offsets)
-        if not (keep_cuts and self.region.labels):
-            self.region = _simplex_region(np.full(m, 1 / m))
-        elif is_new:
-            self._carry_cuts()
+        keep_cuts = keep_cuts and bool(self.region.labels)
+        for vertex in self._new_vertices(f):
+            offset = vertex - self._x0
+            if not (self._offsets == offset).all(axis=1).any():
+                self._offsets = np.vstack([self._offsets, offset])
+                if keep_cuts:
+                    self._carry_cuts()
+        if not keep_cuts:
+            self.region = _simplex_region(np.full(len(self._offsets), 1 / len(self._offsets)))
 
     def outline(self) -> dict[str, Array]:
         return {"vertices": self._x0 + self._offsets}
+
+    def _new_vertices(self, f: Array) -> list[Array]:
+        return [self.domain.minimize_linear(f)]
 
     def _point(self, weights: Array) -> Array:
         x = self._x0 + weights @ self._offsets
@@ -165,6 +171,33 @@ class Hulls(Polytopes):
         rows = self.region.chart.reduce(heights)
         for row, remaining, normal in zip(rows, slack - share * rates, normals, strict=True):
             self.region.append(row / norm(row), remaining / norm(row), normal, norm(row))
+
+
+class FillingHulls(Hulls):
+    """Each step also adds the extreme point in the next of a dense sequence of directions.
+
+    The union of the hulls is then dense in X, as Theorem 1 asks.
+    """
+
+    def __init__(self, X: FeasibleSet, x0: Array) -> None:
+        super().__init__(X, x0)
+        self._directions, self._steps = dense_directions(X.n), 0
+
+    def _new_vertices(self, f: Array) -> list[Array]:
+        self._steps += 1
+        # To fill an unbounded set the box must grow for ever, but so slowly that the hulls keep up.
+        if not self._X.bounded and self._steps > STEPS_PER_RADIUS * self._radius:
+            self._widen()
+        return [*super()._new_vertices(f), self.domain.minimize_linear(next(self._directions))]
+
+
+def dense_directions(n: int) -> Iterator[Array]:
+    """Halton's points, which fill the cube evenly, through the inverse of the normal distribution."""
+    from scipy.stats import qmc  # It takes as long to import as all the rest.
+
+    points = qmc.Halton(n, rng=0)  # Scrambled, or the first points would lie near a diagonal.
+    while True:
+        yield ndtri(points.random(1)[0])
 
 
 def _simplex_region(weights: Array) -> Region:
