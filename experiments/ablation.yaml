@@ -1,7 +1,8 @@
 question: What does each change to the paper's method buy?
-seed: range(5)
+seed: range(10)
 problem: pseudomonotone_plus
-problem.set: [box, ellipsoid]
+problem.kind: fractional
+problem.set: [box, ball]
 problem.n: 10
 max_evals: 20000
 blocks:
@@ -13,7 +14,7 @@ blocks:
     algorithm.schedule: [paper, relative]
     algorithm.keep_cuts: [false, true]
     algorithm.deep_cuts: [false, true]
-  - algorithm: [accpm, accpm_quasi, accpm_secant]
+  - algorithm: [accpm, accpm_quasi, accpm_secant, secant]
   - algorithm: accpm
     algorithm.drop_cuts: false
   - algorithm: accpm

@@ -1,7 +1,16 @@
-question: At which dimension, conditioning and cost of F do cutting planes beat projection and Newton methods?
-problem: strongly_monotone
-problem.nonlinear: 1
-problem.n: [5, 30, 150]
-problem.condition: [4, 100, 1e4]
-algorithm: [accpm, accpm_secant, projected_gradient, extragradient, golden_ratio, newton]
-seed: range(3)
+question: When do cuts help?
+algorithm: [accpm, accpm_secant, secant, auto, anderson, newton, projected_gradient, extragradient, tseng, popov,
+  forward_reflected, golden_ratio]
+problem.n: [10, 30]
+seed: range(10)
+max_evals: 3000
+blocks:
+  # Conditioning
+  - problem: softplus
+    problem.condition: [1, 100, 1e4]
+  # Distance from affine
+  - problem: softplus
+    problem.sharpness: [0, 4, 40]
+  # Nearly nonsmooth
+  - problem: softmax
+    problem.sharpness: [10, 100, 1000]

@@ -1,0 +1,2 @@
+_target_: entrants.clarabel_qp
+description: Clarabel, for a monotone affine F on a polyhedron

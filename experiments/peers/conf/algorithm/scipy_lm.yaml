@@ -1,0 +1,3 @@
+_target_: entrants.scipy_root
+description: Levenberg-Marquardt from SciPy, on the normal map
+solver: lm
