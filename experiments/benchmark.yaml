@@ -1,4 +1,4 @@
-question: Do our cutting plane methods meet their targets in evaluations? benchmarks/cutting_planes.py checks each.
+question: How do the cutting plane methods respond to conditioning, skew, kinks and units?
 seed: range(5)
 problem: strongly_monotone
 problem.n: [10, 50]

@@ -11,6 +11,8 @@ blocks:
   # Distance from affine
   - problem: softplus
     problem.sharpness: [0, 4, 40]
+  - problem: power
+    problem.exponent: 0.5
   # Nearly nonsmooth
   - problem: softmax
-    problem.sharpness: [10, 100, 1000]
+    problem.sharpness: [10, 100, 1000, 1e5]

@@ -35,9 +35,9 @@ blocks:
      seed: range(2), max_evals: 12000}
   # The paper's own grid, where it reaches
   - {algorithm: zeng2, algorithm.polytopes: grid, problem: pseudomonotone_plus, problem.kind: [twist, fractional],
-     problem.n: 2, seed: range(3)}
+     problem.n: 2, seed: range(3), tol: 1e-3}
   - {algorithm: zeng4, algorithm.polytopes: grid, problem: quasimonotone, problem.kind: rotation, problem.n: 2,
-     seed: range(3)}
+     seed: range(3), tol: 1e-3}
   # Without the "plus": inside Theorem 5, and outside Theorem 3
   - algorithm: [zeng2, zeng4]
     algorithm.polytopes: filling

@@ -1,4 +1,4 @@
-"""Run the study's experiments and rebuild their pages: python reports/study.py [EXPERIMENT ...]
+"""Run the study's experiments and rebuild their pages: python reports/study.py [PAGE ...]
 
 Runs are kept in results/study, so a second call does only what is missing.
 """
@@ -9,45 +9,69 @@ import textwrap
 from pathlib import Path
 
 import pandas as pd
-from findings import FINDINGS, Part
+from findings import ablation, crossover, grid, literature, theorems
+from findings.common import Part
 
 from vi_bench import reporting
 from vi_bench.tracking import open_store
 
 FOLDER = Path(__file__).resolve().parent
+EXPERIMENTS = FOLDER.parent / "experiments"
 STORE = str(FOLDER.parent / "results" / "study")
+# Each page's writer, and its experiment files. The first of them gives the page its title.
+PAGES = {
+    "theorems": (theorems.page, ["theorems"]),
+    "grid": (grid.page, ["grid"]),
+    "ablation": (ablation.page, ["ablation"]),
+    "crossover": (crossover.page, ["crossover"]),
+    "literature": (
+        literature.page,
+        ["literature", "applications", "peers/peers", "peers/peers_applications"],
+    ),
+}
+UNTIMED = {"theorems"}
 
 
-def markdown(part: Part, experiment: str) -> str:
+def markdown(part: Part, page: str) -> str:
     if isinstance(part, str):
-        return textwrap.fill(part, 120, break_on_hyphens=False) + "\n"
+        return textwrap.fill(part, 120, break_on_hyphens=False, break_long_words=False) + "\n"
     if isinstance(part, pd.DataFrame):
         return reporting.to_markdown(part)
     name, description, figure = part
-    [path] = reporting.save(figure, FOLDER / "figures" / f"{experiment}-{name}", formats=["png"])
+    [path] = reporting.save(figure, FOLDER / "figures" / f"{page}-{name}", formats=["png"])
     return f"![{description}](figures/{path.name})\n"
 
 
-def rebuild(experiment: str) -> None:
-    command = [sys.executable, "-m", "vi_bench.cli", "run", experiment, "--no-report", "--store", STORE]
+def run(page: str) -> None:
     # With one worker, no run's time includes waiting for a core.
-    subprocess.run([*command, "execution.workers=1"], check=True)
-    store = open_store(STORE)
-    frames, made = reporting.load(experiment, store), store.runs(experiment)[0].provenance
+    workers = [] if page in UNTIMED else ["execution.workers=1"]
+    for name in PAGES[page][1]:
+        file = EXPERIMENTS / f"{name}.yaml"
+        command = [sys.executable, "-m", "vi_bench.cli", "run", file.name, "--no-report", "--store", STORE]
+        subprocess.run([*command, *workers], cwd=file.parent, check=True)
+
+
+def write(page: str) -> None:
+    findings, files = PAGES[page]
+    store, names = open_store(STORE), [Path(file).name for file in files]
+    frames, made = reporting.load(names, store), store.runs(names[0])[0].provenance
+    links = ", ".join(f"[{Path(file).name}.yaml](../experiments/{file}.yaml)" for file in files)
     method = (
-        f"These are the {len(frames.runs)} runs of [{experiment}.yaml](../experiments/{experiment}.yaml), to "
-        "an error of 10⁻⁶. Costs are medians over the seeds, and a dash means that half the runs or more "
-        f"failed. Times are the algorithm's own, on one thread of this machine: {made['hardware']}, with "
-        f"{made['versions']}. `make study` writes this page."
+        f"These are the {len(frames.runs):,} runs of {links}, to an error of 10⁻⁶ unless a section says "
+        "otherwise. Costs are medians over the seeds, and a dash means that half the runs or more failed. A "
+        "ratio is a geometric mean over paired runs, with its 95% interval in brackets, and in it a failure "
+        "is charged the budget of evaluations. Times are the algorithm's own, on one thread of this "
+        f"machine: {made['hardware']}, with {made['versions']}. `make study` writes this page."
     )
-    parts = [markdown(part, experiment) for part in FINDINGS[experiment](frames)]
-    page = [f"# {store.question(experiment)}\n", *parts, "## Method\n", markdown(method, experiment)]
-    (FOLDER / f"{experiment}.md").write_text("\n".join(page), encoding="utf-8")
+    parts = [markdown(part, page) for part in findings(frames)]
+    text = [f"# {store.question(names[0])}\n", *parts, "## Method\n", markdown(method, page)]
+    (FOLDER / f"{page}.md").write_text("\n".join(text), encoding="utf-8")
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(FINDINGS)
-    if unknown := set(names) - FINDINGS.keys():
-        sys.exit(f"The study has no experiment {min(unknown)!r}. It has: {', '.join(FINDINGS)}.")
-    for name in names:
-        rebuild(name)
+    pages = sys.argv[1:] or list(PAGES)
+    if unknown := set(pages) - PAGES.keys():
+        sys.exit(f"The study has no page {min(unknown)!r}. It has: {', '.join(PAGES)}.")
+    for page in pages:
+        run(page)
+        write(page)

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.reporting import load
 from vi_bench.tracking import StoredRun
-from vi_bench.tracking.record import COUNTED, LATER_LIMITS, MEASURED
+from vi_bench.tracking.record import COUNTED, MEASURED
 
 _ids = itertools.count()
 
@@ -36,7 +37,7 @@ def run(
     **limits,
 ):
     """`trace` holds pairs (evaluations, error); an empty one is a crash. `fields` are StoredRun's."""
-    limits = {"tol": 1e-6, "rtol": 0.0, "max_evals": 1000, "time_limit": None} | LATER_LIMITS | limits
+    limits = {"tol": 1e-6, "rtol": 0.0, "max_evals": 1000, "time_limit": None} | LATER_KEYS | limits
     tolerance = tolerance or limits["tol"]
     evals, errors = np.array(trace, dtype=float).reshape(-1, 2).T
     arrays = {

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from harness_helpers import log, made_up
 
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.tracking import audit, open_store
-from vi_bench.tracking.record import LATER_LIMITS
 from vi_bench.tracking.server import Server
 from vi_bench.tracking.store import open_backend
 
@@ -47,7 +47,7 @@ def test_values_come_back_as_they_went_in(workspace):
         3,
     )
     assert math.isnan(first.summary["residual"]) and math.isnan(first.summary["cuts"])
-    assert first.limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100, "time_limit": None} | LATER_LIMITS
+    assert first.limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100, "time_limit": None} | LATER_KEYS
     assert second.algorithm_settings == second.algorithm_defaults == long
     assert list(first.arrays("best_x", "absent")) == ["best_x"]
 

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from vi_bench.algorithms import METHODS
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.reporting.frames import TOTALS, Frames, Traces
 from vi_bench.reporting.labels import Label, distinguish, natural_order
 from vi_bench.reporting.styles import assign_styles
 from vi_bench.tracking import Store, StoredRun, audit, open_store
-from vi_bench.tracking.record import LATER_LIMITS
 
 # These run keys change what an algorithm is given, so they tell variants apart. The others tell cases apart.
 VARIANT_KEYS = ("jacobian", "project_start", "project_iterates")
@@ -103,8 +103,7 @@ def _variants(stored: Sequence[StoredRun], cases: Sequence[Label]) -> list[Label
     ]
     labelled = {name for name, run in zip(names, stored, strict=True) if run.label}
     defaults = {
-        name: _prefixed("algorithm", run.algorithm_defaults)
-        | {key: LATER_LIMITS[key] for key in VARIANT_KEYS}
+        name: _prefixed("algorithm", run.algorithm_defaults) | {key: LATER_KEYS[key] for key in VARIANT_KEYS}
         for name, run in zip(names, stored, strict=True)
     }
     scopes = [case if name in labelled else None for name, case in zip(names, cases, strict=True)]

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.reporting import formats
 from vi_bench.reporting.frames import Frames
 from vi_bench.reporting.labels import full_text, pairs_text
 from vi_bench.reporting.loading import VARIANT_KEYS
 from vi_bench.tracking import StoredRun
-from vi_bench.tracking.record import LATER_LIMITS
 
 NOT_TUNED, SAME_INSTANCE = "not tuned", " (same instance)"
 
@@ -48,7 +48,7 @@ def _case_settings(run: StoredRun) -> dict[str, Any]:
 
 
 def _changed(limits: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in limits.items() if value != LATER_LIMITS.get(key)}
+    return {key: value for key, value in limits.items() if value != LATER_KEYS.get(key)}
 
 
 def _variant_text(run: StoredRun) -> str:

@@ -4,18 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-# Keys that the first release lacked, with the values that its runs had. At these values they stay out of
-# a cell's key, so that the runs of older stores are still found.
-LATER_KEYS: dict[str, Any] = {
-    "max_iters": None,
-    "measure": None,
-    "jacobian": True,
-    "project_start": True,
-    "project_iterates": False,
-    "x0": None,
-    "start": 0,
-}
-
 
 class Dependency(NamedTuple):
     """A user's module or data file that a run depends on."""

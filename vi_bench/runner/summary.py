@@ -6,7 +6,8 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
-from vi_bench.runner.cell import LATER_KEYS, Cell, describe
+from vi_bench.core.run_keys import LATER_KEYS
+from vi_bench.runner.cell import Cell, describe
 from vi_bench.solving.result import Status
 from vi_bench.tracking.record import Row
 

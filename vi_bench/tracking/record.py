@@ -45,16 +45,6 @@ TRACE_FILE = "trace.npz"
 TABLE_FILE = "table.csv"
 SOURCE_FILE = "source.zip"
 
-# The keys of a run that format 1 did not have, at the values that its runs had in effect.
-LATER_LIMITS = {
-    "max_iters": None,
-    "measure": None,
-    "jacobian": True,
-    "project_start": True,
-    "project_iterates": False,
-    "x0": None,
-    "start": 0,
-}
 MEASURED = ("error", "gap", "residual", "distance", "tolerance", "time", "check_time")
 COUNTED = (
     "n",

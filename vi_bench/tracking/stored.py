@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.tracking import record
 from vi_bench.tracking.backend import first_line
 from vi_bench.tracking.record import DRIVER, UNKNOWN, Row, Versions
@@ -96,7 +97,7 @@ def decode(row: Row, read: Reader) -> StoredRun:
         problem_settings=_under("problem.", settings),
         algorithm_settings=_under("algorithm.", settings),
         algorithm_defaults=tag(record.DEFAULTS, "algorithm_defaults"),
-        limits=limits | {key: value for key, value in record.LATER_LIMITS.items() if key not in limits},
+        limits=limits | {key: value for key, value in LATER_KEYS.items() if key not in limits},
         status=row.tags["status"],
         message=row.tags.get("message", ""),
         summary=summary,

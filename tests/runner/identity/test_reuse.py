@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from harness_helpers import TOY
 
-from vi_bench.runner.cell import LATER_KEYS
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.tracking import audit, open_store
 from vi_bench.tracking.store import open_backend
 

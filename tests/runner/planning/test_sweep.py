@@ -4,7 +4,7 @@ import random
 import pytest
 from harness_helpers import TOY
 
-from vi_bench.runner.cell import LATER_KEYS
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.runner.planning import catalog
 from vi_bench.runner.planning.sweep import plan
 
@@ -36,7 +36,9 @@ def test_a_sweep_is_the_product_of_its_axes(workspace):
     found = [(cell.problem.settings["n"], cell.algorithm.settings["step"], cell.seed) for cell in cells]
     assert sorted(found) == sorted(itertools.product([2, 5], [0.1, 1.0], [1, 3, 5]))
     assert cells[0].problem.settings == {"n": 2, "shift": 0.25, "pause": 0.0}
-    assert cells[0].limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100_000, "time_limit": 600.0} | LATER_KEYS
+    assert (
+        cells[0].limits == {"tol": 1e-6, "rtol": 0.0, "max_evals": 100_000, "time_limit": 600.0} | LATER_KEYS
+    )
 
 
 def test_a_setting_applies_to_the_choices_that_have_it(workspace):

@@ -10,10 +10,11 @@ import numpy as np
 
 from vi_bench.core.arrays import Array, as_vector, norm
 from vi_bench.core.errors import Unsupported
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.problems import Problem
 from vi_bench.problems.readers.parts import Parts
 from vi_bench.runner import plugins
-from vi_bench.runner.cell import LATER_KEYS, Cell, Pickled, Variant
+from vi_bench.runner.cell import Cell, Pickled, Variant
 from vi_bench.sets import FeasibleSet
 from vi_bench.sets.base import PROXIMAL, has_gap
 from vi_bench.solving.controls import Controls

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from vi_bench.core.run_keys import LATER_KEYS
 from vi_bench.runner.cell import Cell, Variant
 from vi_bench.runner.identity.fingerprint import Fingerprints, digest
 from vi_bench.runner.outcome import Opened
 from vi_bench.tracking import record as tags
 from vi_bench.tracking import stored
 from vi_bench.tracking.logbook import Logbook
-from vi_bench.tracking.record import DRIVER, LATER_LIMITS, Row
+from vi_bench.tracking.record import DRIVER, Row
 from vi_bench.tracking.staleness import Made, outdated, part_name
 
 Redo = Literal["nothing", "failed", "all"]
@@ -171,6 +172,6 @@ def _configs(like: Cell, limits: dict[str, Any], sides: list[tuple[dict, dict]])
         given = {k: v for k, v in settings.items() if k not in defaults or digest(v) != digest(defaults[k])}
         whole.append(today.defaults | {k: v for k, v in settings.items() if k in today.defaults} | given)
         overridden.append(given)
-    run = [like.problem.name, like.algorithm.name, like.seed, LATER_LIMITS | limits]
+    run = [like.problem.name, like.algorithm.name, like.seed, LATER_KEYS | limits]
     yield digest(["whole", run, whole])
     yield digest(["overridden", run, overridden])

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple
 
-from vi_bench.runner.cell import LATER_KEYS, Cell, Dependency, Variant
+from vi_bench.core.run_keys import LATER_KEYS
+from vi_bench.runner.cell import Cell, Dependency, Variant
 from vi_bench.runner.identity import dependencies
 from vi_bench.runner.identity.fingerprint import digest
 from vi_bench.runner.planning import axes, settings
