@@ -30,7 +30,10 @@ TARGETS: dict[str, set[str] | None] = {
     "numerics/linear_minimization.py": MEASURES,
     "numerics/projection.py": MEASURES,
 }
-TESTS = [f"tests/solving/test_{name}.py" for name in ("judge", "measures", "solve", "controls", "tolerances")]
+TESTS = [
+    *(f"tests/solving/test_{name}.py" for name in ("judge", "measures", "controls", "solve", "tolerances")),
+    "tests/sets/test_certificate.py",
+]
 SECONDS = 120
 OPPOSITE = {ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt, ast.Eq: ast.NotEq}
 OTHER = {"min": "max", "max": "min", "minimum": "maximum", "maximum": "minimum"}

@@ -22,7 +22,10 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("solving", "sets", "methods", "jacobians", "problems"))],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("solving", "sets", "methods", "jacobians", "networks", "problems")),
+    ],
 )
 def test_the_python_examples_run(page, capsys):
     examples = blocks(page, "python")
