@@ -57,7 +57,7 @@ def page(frames: Frames) -> Iterator[Part]:
     evals = medians(runs, CASE, "algorithm").sort_index()[[*SHOWN, "projection"]]
     per_variable = evals["accpm"] / evals.index.get_level_values("n")
     yield (
-        f"What cuts offer is a cost that hardly depends on F. In every case below, `accpm` takes "
+        f"What cuts offer is a cost that depends little on F. In every case below, `accpm` takes "
         f"{span(per_variable, '.0f')} evaluations for each variable."
     )
     shown = everything["algorithm"].isin([*SHOWN, "projected_gradient", "golden_ratio"])

@@ -159,3 +159,82 @@ def test_a_thinned_run_skips_many_points_and_none_that_matters(upper, seed, monk
     for level in 10 ** (np.arange(-40, 4) / 4):
         first = [result.trace.iteration[result.trace.error < level][:1].tolist() for result in (whole, thin)]
         assert first[0] == first[1]
+
+
+def second_value_at_zero(second, start=1.0):
+    """F(x) = start · x on the line, except that F(0) is `second` from its second call on."""
+    calls = itertools.count()
+    return judged(lambda x: start * x if x[0] or not next(calls) else [second], vb.Reals(1), [0], x0=[1])
+
+
+def test_the_worse_of_two_values_counts_even_if_they_differ_only_by_rounding():
+    result = second_value_at_zero(1e-4, start=1e10)
+    assert not result.success and result.error == 1e-4 and "apart" not in result.message
+
+
+@pytest.mark.parametrize(("second", "solved"), [(1e-14, True), (1e-11, False), (np.nan, False)])
+def test_a_second_value_may_differ_by_rounding_and_no_more(second, solved):
+    assert second_value_at_zero(second).success == solved
+
+
+@pytest.mark.parametrize(
+    ("scale", "measure", "tolerance"), [(7.0, "gap", 7e-3), (7.0, "residual", 1e-3), (np.inf, "gap", 1e-9)]
+)
+def test_a_set_may_say_what_a_relative_gap_divides_by(scale, measure, tolerance):
+    class Relative(vb.Box):
+        def gap_scale(self, x, f):
+            return scale
+
+    result = judged(lambda x: x, Relative([-1], [1]), x0=[1], tol=1e-9, rtol=1e-3, measure=measure)
+    assert result.tolerance == pytest.approx(tolerance)
+
+
+def test_only_a_relative_tolerance_takes_a_start_as_exact_and_only_within_rounding():
+    X, middle = vb.Simplex(2), [0.5, 0.5]
+    exact, nearly = (lambda x: x + 1e3), (lambda x: x + [1e3, 1e3 + 1e-10])
+    assert judged(exact, X, tol=0, rtol=1e-6).success
+    assert not judged(exact, X, tol=0).success
+    assert not judged(nearly, X, tol=0, rtol=1e-6).success
+    assert not judged(lambda x: x + [1e3, 1e3 + 1e-12], X, middle, x0=[1, 0], tol=0, rtol=1e-20).success
+    line = vb.OracleSet(1, project=lambda x: x)
+    assert not judged(lambda x: np.ones(1), line, x0=[1e15], tol=0, rtol=1e-6).success
+
+
+def test_a_large_problem_gets_its_second_measure_at_the_end():
+    X = vb.Box(np.zeros(400), 1)
+    result = judged(lambda x: x + 1, X, np.full(400, 0.01), measure="residual")
+    assert (result.residual, result.gap) == pytest.approx((0.2, 4.04)) and np.isnan(result.trace.gap[0])
+
+
+def test_a_point_that_meets_the_tolerance_between_levels_outlasts_thinning(monkeypatch):
+    monkeypatch.setattr(trace, "MAX_ROWS", 2)
+    monkeypatch.setattr(
+        "vi_bench.algorithms.catalog.Method.stops_at_tol", property(lambda _: False, lambda *_: None)
+    )
+    result = judged(lambda x: x, vb.Reals(1), *[[0.9]] * 6, [0.7], [0.1], x0=[1], tol=0.8)
+    assert result.trace.milestone[result.trace.error == 0.7].tolist() == [True]
+
+
+def test_a_callback_that_asks_for_errors_gets_each_one(monkeypatch):
+    monkeypatch.setattr(trace, "MAX_ROWS", 2)
+    errors = []
+
+    def note(intermediate_result):
+        errors.append(intermediate_result.error)
+
+    judged(lambda x: x, vb.Reals(1), *[[2.0], [5.0]] * 10, x0=[1], callback=note)
+    assert errors == [2, 5] * 10
+
+
+def test_iterates_outside_a_set_without_a_projection_stay_unmeasured():
+    class Segment(vb.FeasibleSet):
+        n = 1
+
+        def minimize_linear(self, c):
+            return 1.0 * (c < 0)
+
+        def quick_violation(self, x):
+            return max(x[0] - 1, -x[0])
+
+    result = judged(lambda x: x - 2, Segment(), [2], [1], project_iterates=True)
+    assert result.success and result.n_outside == 1

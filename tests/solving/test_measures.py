@@ -70,3 +70,39 @@ def test_the_gap_is_infinite_along_a_ray_of_descent():
     X, x = vb.Polyhedron([[1, -1]], [0], lower=0), np.array([1.0, 2])
     assert X.gap(x, np.array([0, -1.0])) == np.inf
     assert X.gap(x, np.array([0, 1.0])) == pytest.approx(2)
+
+
+class Square(vb.FeasibleSet):
+    """The unit square, with every measure left to the base class."""
+
+    n = 2
+
+    def project(self, x):
+        return x.clip(0, 1)
+
+    def minimize_linear(self, c):
+        return 1.0 * (c < 0)
+
+
+def test_a_users_set_charges_a_gap_for_lying_outside():
+    # The first entry is 1e-5 short of its solution, and the second makes up for that from outside.
+    x, f = np.array([1 - 1e-5, 1 + 1e-10]), np.array([-1, -1e5])
+    assert Square().contains(x) and 1e-5 <= Square().gap(x, f) < 2e-5
+
+
+@pytest.mark.parametrize("size", [1e-9, 1, 1e9])
+def test_a_gap_is_infinite_only_beyond_rounding_whatever_the_size_of_F(size):
+    f = np.array([-size, 0])
+    assert Square().gap(np.array([1 + 1e-10, 0]), f) < 1e-9 * size
+    assert Square().gap(np.array([1 + 1e-7, 0]), f) == np.inf
+
+
+def test_a_users_set_allows_for_what_rounding_hides_in_a_residual():
+    class Line(vb.FeasibleSet):
+        n = 1
+
+        def project(self, x):
+            return x
+
+    assert 1e-5 <= Line().residual(np.array([1e12]), np.array([1e-5])) < 1e-3
+    assert Square().residual(np.array([0.0, 0]), np.array([1e12, 0])) > 1e-5

@@ -1,7 +1,8 @@
 """The built-in methods, with what each assumes of F and needs of X."""
 
+import importlib
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +67,11 @@ class Method:
         if self.function.__module__ == paper.__name__ and CONSTRAINTS in X.provides:
             fitting = f"zeng5 or {fitting}"
         return f"{self.name} needs {lack}. Use {fitting}"
+
+    def preload(self, settings: Mapping[str, Any]) -> None:
+        """Import what these settings need before the clock starts, or the first run would pay for it."""
+        if self.function.__module__ == paper.__name__ and settings.get("polytopes") == "filling":
+            importlib.import_module("scipy.stats")
 
     def _is_dense(self, X: FeasibleSet, jacobian: bool) -> bool:
         if self.sparse_with_jacobian and jacobian and fits_newton(X):

@@ -94,6 +94,7 @@ def run(problem: Problem, method: MethodArgument, controls: Controls, settings: 
     X = problem.X
     chosen, presets = default_method(settings, X) if method is None else (find_method(method), {})
     settings = check_options(chosen.function, {**presets, **settings}, chosen.name)
+    chosen.preload(settings)
     start = _feasible_start(X, problem.x0)
     unprojected = not (controls.project_start and getattr(chosen.function, "project_start", True))
     handed = problem.x0 if unprojected and problem.x0 is not None else start
