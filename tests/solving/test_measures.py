@@ -106,3 +106,25 @@ def test_a_users_set_allows_for_what_rounding_hides_in_a_residual():
 
     assert 1e-5 <= Line().residual(np.array([1e12]), np.array([1e-5])) < 1e-3
     assert Square().residual(np.array([0.0, 0]), np.array([1e12, 0])) > 1e-5
+
+
+def test_a_simplex_tests_both_signs_and_the_sum():
+    X = vb.Simplex(3, total=2)
+    assert X.contains([1, 1 + 1e-15, 0]) and X.contains([1, 1, -1e-15])
+    assert not any(map(X.contains, ([1.5, 1, -0.5], [1, 1, 1e-7], [0, 0, 0], [0.5, 0.5, 0.5])))
+
+
+@pytest.mark.parametrize("center", [0, 1e6])
+def test_membership_and_gap_of_an_ellipse(center):
+    X, up = vb.Ellipsoid([center] * 2, np.diag([1, 0.25])), np.array([0, -1.0])
+    assert X.contains(X.center + [0, 2 + 1e-10]) and not X.contains(X.center + [0, 2 + 1e-4])
+    assert X.gap(X.center + [0.5, 1], up) == pytest.approx(1)
+    assert X.gap(X.center + [0, 2.1], up) == np.inf
+    # F pushes outwards here, and lying outside by that much is charged twice: as a depth and as an excess.
+    assert X.gap(X.center + [0, 2 + 2.0**-30], up) == pytest.approx(2.0**-29, rel=0.3)
+
+
+def test_a_product_tests_each_factor_on_its_own_scale():
+    X = vb.Product(vb.Ball([0], 1e9), vb.Ball([0], 1))
+    assert X.contains([1e9 + 1e-3, 1]) and not X.contains([0, 1 + 1e-3])
+    assert X.admits(np.array([1e9 + 1e-3, 1]), 1e-3) and not X.admits(np.array([0, 1 + 1e-3]), 1e-3)

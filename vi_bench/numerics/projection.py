@@ -96,7 +96,9 @@ class Projector:
         return Projection(Constraints.of_system(self._system), self._origin, float(self._units.min()))
 
 
-def projection_error(system: LinearSystem, x: Array, f: Array, guess: Optimum, allowance: float = 0.0) -> float:
+def projection_error(
+    system: LinearSystem, x: Array, f: Array, guess: Optimum, allowance: float = 0.0
+) -> float:
     """A bound on the distance from a guess y to the projection p of x - f, whatever its multipliers u.
 
     With r the part of x - f - y that the multipliers leave unbalanced, and s the slacks at y,

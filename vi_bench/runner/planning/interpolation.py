@@ -12,7 +12,7 @@ def interpolates(value: Any) -> bool:
 
 
 def decoded(written: Any, resolved: Any) -> Any:
-    """An environment variable is always text, so read what an interpolation gave as the command line would."""
+    """An environment variable is always text, so read an interpolation as the command line would."""
     if isinstance(written, dict):
         return {key: decoded(item, resolved[key]) for key, item in written.items()}
     if isinstance(written, list):
