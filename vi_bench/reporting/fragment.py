@@ -134,7 +134,7 @@ def _caption(problem: str, runs: pd.DataFrame, table: pd.DataFrame) -> str:
     if (table["time (s)"] < NOISY_TIME).any():
         sentences.append(f"Times below {NOISY_TIME} s are noisy.")
     if {"Jacobians", "cuts"} & set(table):
-        sentences.append("Evals counts calls of F alone.")
+        sentences.append("Evals counts calls of F alone, and the other counts are those of the whole run.")
     alone = table.columns[-1] == measure
     sentences.append(
         f"The {measure} {'is that' if alone else 'and the later columns are those'} of the best point."
