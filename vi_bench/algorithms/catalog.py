@@ -49,6 +49,10 @@ class Method:
         operation = "bounds alone" if self.bounds_only else NEEDS.get(self.operation or "", "")
         return f"{operation}, bounded" if self.bounded_only else operation
 
+    @property
+    def _from_paper(self) -> bool:
+        return self.function.__module__ == paper.__name__
+
     def misfit(self, X: FeasibleSet, jacobian: bool = False) -> str | None:
         """Why the method cannot run on X, if it cannot. `jacobian` says whether the problem offers F's."""
         if self.operation and not X.offers(self.operation):
@@ -64,19 +68,19 @@ class Method:
         else:
             return None
         fitting = "auto"
-        if self.function.__module__ == paper.__name__ and CONSTRAINTS in X.provides:
+        if self._from_paper and CONSTRAINTS in X.provides:
             fitting = f"zeng5 or {fitting}"
         return f"{self.name} needs {lack}. Use {fitting}"
 
     def preload(self, settings: Mapping[str, Any]) -> None:
         """Import what these settings need before the clock starts, or the first run would pay for it."""
-        if self.function.__module__ == paper.__name__ and settings.get("polytopes") == "filling":
+        if self._from_paper and settings.get("polytopes") == "filling":
             importlib.import_module("scipy.stats")
 
     def _is_dense(self, X: FeasibleSet, jacobian: bool) -> bool:
         if self.sparse_with_jacobian and jacobian and fits_newton(X):
             return False
-        on_constraints = self.operation == CONSTRAINTS or self.function.__module__ == paper.__name__
+        on_constraints = self.operation == CONSTRAINTS or self._from_paper
         return on_constraints and CONSTRAINTS in X.provides
 
 

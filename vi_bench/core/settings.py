@@ -37,6 +37,7 @@ class Range:
 
 Positive = Annotated[float, Range(0, open=True)]
 Fraction = Annotated[float, Range(0, 1, open=True)]
+Share = Annotated[float, Range(0, 1)]
 Count = Annotated[int, Range(1)]
 
 

@@ -117,8 +117,8 @@ class FeasibleSet:
         return gap_at(x, f, y) + norm(f) * self.quick_violation(x)
 
     def residual(self, x: Array, f: Array) -> float:
-        """The natural residual |x - P(x - f)|, plus what rounding can hide beside a large x or f."""
-        return norm(x - self.project(x - f)) + EPS * (norm(x) + norm(f))
+        """The natural residual |x - prox(x - f, 1)|, plus what rounding can hide beside a large x or f."""
+        return norm(x - self.prox(x - f, 1.0)) + EPS * (norm(x) + norm(f))
 
     def contains(self, x: ArrayLike) -> bool:
         """Whether x lies in the set, up to rounding."""

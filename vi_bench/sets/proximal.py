@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vi_bench.core.arrays import EPS, Array, norm
+from vi_bench.core.arrays import Array
 from vi_bench.core.settings import Count, check_value
 from vi_bench.sets.base import PROXIMAL, FeasibleSet
 
@@ -36,10 +36,6 @@ class Proximal(FeasibleSet):
                 f"prox must return a vector of {self.n} numbers, but returned shape {point.shape}."
             )
         return point
-
-    def residual(self, x: Array, f: Array) -> float:
-        """The proximal residual |x - prox(x - f, 1)|, plus what rounding can hide beside a large x or f."""
-        return norm(x - self.prox(x - f, 1.0)) + EPS * (norm(x) + norm(f))
 
     def violation(self, x: Array) -> float:
         return 0.0

@@ -5,12 +5,11 @@ import numpy as np
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.core.errors import Unsupported
 from vi_bench.problems import Problem
-from vi_bench.problems.operators import Affine
 from vi_bench.sets.base import PROXIMAL, FeasibleSet
 from vi_bench.solving.judge import Judge
 from vi_bench.solving.measures import choose_measure
 from vi_bench.solving.meter import Meter
-from vi_bench.solving.metered import offered_jacobian
+from vi_bench.solving.metered import has_affine_jacobian, offered_jacobian
 
 PROBE_SHARE = 0.1  # How far a probe goes, as a share of the point's size.
 OFF_CENTRE = 0.382  # A point this far along a segment is unlikely to lie on a kink of F.
@@ -22,7 +21,7 @@ ROUGH_SOLUTION = 0.01  # Solutions in print have few digits, and their error can
 def jacobian_disagreement(problem: Problem, meter: Meter, x: Array) -> list[str]:
     """Compare the Jacobian with a difference quotient of F, along a random segment of X near x."""
     jacobian = offered_jacobian(problem)
-    if jacobian is None or (isinstance(problem.F, Affine) and problem.jacobian is None):
+    if jacobian is None or has_affine_jacobian(problem):
         return []
     X, rng = problem.X.fresh(), np.random.default_rng(0)
     v = towards(X, x, x + PROBE_SHARE * np.maximum(np.abs(x), X.length_scale) * rng.normal(size=X.n)) - x

@@ -116,8 +116,11 @@ class Judge:
     def _confirm(self, iterate: Iterate, f: Array) -> None:
         """A point is solved only by the worse of two values of F, one of them the driver's own."""
         again = self.look_for_noise(iterate.x, f)
-        differs = again is not None and not np.array_equal(again, f)
-        if again is not None and differs and self.measure.error(iterate.x, again) > iterate.error:
+        if (
+            again is not None
+            and not np.array_equal(again, f)
+            and self.measure.error(iterate.x, again) > iterate.error
+        ):
             self._measure(iterate, again)
         if self.noise:
             iterate.error += self.noise

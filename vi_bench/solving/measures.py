@@ -7,7 +7,7 @@ import numpy as np
 
 from vi_bench.core.arrays import EPS, Array, norm
 from vi_bench.sets import Box
-from vi_bench.sets.base import LINEAR_MINIMIZATION, PROJECTION, PROXIMAL, FeasibleSet, has_gap
+from vi_bench.sets.base import LINEAR_MINIMIZATION, PROXIMAL, FeasibleSet, has_gap
 
 REMEMBERED_CORNERS = 64
 REMEMBERED_FLOATS = 100_000
@@ -107,6 +107,6 @@ def choose_measure(name: str | None, X: FeasibleSet, solution: Array | None = No
         return Distance(X, solution)
     if name == "gap" and not (X.bounded and LINEAR_MINIMIZATION in X.provides):
         raise ValueError("measure='gap' needs a bounded set with a linear minimisation. Use 'residual'.")
-    if name == "residual" and not X.provides & {PROJECTION, PROXIMAL}:
+    if name == "residual" and not X.offers(PROXIMAL):
         raise ValueError("measure='residual' needs a set with a projection. Use 'gap'.")
     return Gap(X) if name == "gap" or (name is None and has_gap(X)) else Residual(X)

@@ -18,6 +18,11 @@ def offered_jacobian(problem: Problem) -> Callable[[Array], Any] | None:
     return jacobian if callable(jacobian) and problem.sample is None else None
 
 
+def has_affine_jacobian(problem: Problem) -> bool:
+    """Whether the Jacobian is an `Affine`'s own matrix, which is constant and cannot be wrong."""
+    return isinstance(problem.F, Affine) and problem.jacobian is None
+
+
 class MeteredOperator:
     """Every call is counted. `jacobian` and `lipschitz` are None unless the problem offers them."""
 
@@ -25,7 +30,7 @@ class MeteredOperator:
         self._meter, self._journal = meter, journal
         self._offered = offered_jacobian(problem) if with_jacobian else None
         self.jacobian = None if self._offered is None else self._counted_jacobian
-        self.affine = self._offered is not None and isinstance(problem.F, Affine) and not problem.jacobian
+        self.affine = self._offered is not None and has_affine_jacobian(problem)
         self.lipschitz = problem.lipschitz
         self.sampled = problem.sample is not None
         self.trial = meter.trial

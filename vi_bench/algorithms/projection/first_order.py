@@ -13,11 +13,10 @@ from vi_bench.algorithms.projection import fixed
 from vi_bench.algorithms.projection.fixed import FixedStep, forward, schedule
 from vi_bench.algorithms.steps import BACK_OFF, Iterates, Operator, Trials, first_step, inverse_slope
 from vi_bench.core.arrays import Array, norm
-from vi_bench.core.settings import Fraction, Positive, Range, check_value
+from vi_bench.core.settings import Fraction, Positive, Range, Share, check_value
 from vi_bench.sets import FeasibleSet
 
 Half = Annotated[float, Range(0, 0.5, open=True)]
-Share = Annotated[float, Range(0, 1)]
 
 # The next trial step is at most GROWTH times the last, and aims at a share of the largest that would pass.
 GROWTH = 4.0

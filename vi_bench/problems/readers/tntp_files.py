@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from vi_bench.core.arrays import EPS, Array, norm
-from vi_bench.core.settings import Range, checked
+from vi_bench.core.settings import Range, Share, checked
 from vi_bench.problems.library.traffic_costs import LinkCosts, link_table, opposing_links
 from vi_bench.problems.problem import Problem
 from vi_bench.problems.readers.text import FilePath
@@ -19,7 +19,6 @@ REFERENCE_GAP = 1e-6  # The relative gap up to which a flow file counts as a sol
 FACTORS_FIT = 1e-3  # Factors are suggested if they explain a flow file's extra costs up to this share.
 
 Factor = Annotated[float, Range(0, np.finfo(float).max)]
-Share = Annotated[float, Range(0, 1)]
 
 
 @checked
