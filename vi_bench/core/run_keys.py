@@ -13,3 +13,6 @@ LATER_KEYS: dict[str, Any] = {
     "x0": None,
     "start": 0,
 }
+
+# These change how an algorithm works, so they tell variants apart. The other keys tell cases apart.
+VARIANT_KEYS = ("jacobian", "project_start", "project_iterates")

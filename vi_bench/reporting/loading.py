@@ -9,14 +9,11 @@ from typing import Any
 import pandas as pd
 
 from vi_bench.algorithms import METHODS
-from vi_bench.core.run_keys import LATER_KEYS
+from vi_bench.core.run_keys import LATER_KEYS, VARIANT_KEYS
 from vi_bench.reporting.frames import TOTALS, Frames, Traces
 from vi_bench.reporting.labels import Label, distinguish, natural_order
 from vi_bench.reporting.styles import assign_styles
 from vi_bench.tracking import Store, StoredRun, audit, open_store
-
-# These run keys change what an algorithm is given, so they tell variants apart. The others tell cases apart.
-VARIANT_KEYS = ("jacobian", "project_start", "project_iterates")
 
 
 def load(

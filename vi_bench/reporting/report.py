@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
+from vi_bench.core.text import plural
 from vi_bench.reporting import costs, formats, gallery, tables
 from vi_bench.reporting.canvas import FORMATS, render
 from vi_bench.reporting.curves import parse_plot
@@ -115,7 +116,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["counted"] = lambda count, noun: f"{count:,} {noun}{'' if count == 1 else 's'}"
+    environment.filters["counted"] = plural
     return environment.get_template("page.html.jinja")
 
 

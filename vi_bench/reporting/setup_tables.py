@@ -4,11 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from vi_bench.core.run_keys import LATER_KEYS
+from vi_bench.core.run_keys import LATER_KEYS, VARIANT_KEYS
 from vi_bench.reporting import formats
 from vi_bench.reporting.frames import Frames
 from vi_bench.reporting.labels import full_text, pairs_text
-from vi_bench.reporting.loading import VARIANT_KEYS
 from vi_bench.tracking import StoredRun
 
 NOT_TUNED, SAME_INSTANCE = "not tuned", " (same instance)"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from vi_bench.core.text import plural
 from vi_bench.runner.cell import Cell
 from vi_bench.runner.identity import provenance
 from vi_bench.runner.identity.fingerprint import Fingerprints, digest
@@ -48,19 +49,15 @@ class Launch:
     def headline(self) -> str:
         counts, total = Counter(self.verdicts), len(self.sweep.cells)
         parts = [f"{counts[each]:,} {each}" for each in VERDICTS if counts[each]]
-        first = f"{self.sweep.experiment}: {_runs(total)}, {', '.join(parts)}."
+        first = f"{self.sweep.experiment}: {plural(total, 'run')}, {', '.join(parts)}."
         changed = [each for each in self.decisions.values() if each.verdict == CHANGED]
         if not changed:
             return first
         causes = Counter(each.changed for each in changed).most_common()
-        named = ", ".join(f"{part} ({_runs(count)})" for part, count in causes[:MAX_CAUSES])
+        named = ", ".join(f"{part} ({plural(count, 'run')})" for part, count in causes[:MAX_CAUSES])
         more = f" and {len(causes) - MAX_CAUSES:,} more" if causes[MAX_CAUSES:] else ""
         seconds = sum(each.row.ended - each.row.started for each in changed if each.row) / 1000
         return f"{first}\nChanged: {named}{more}. On one worker, that work took {_duration(seconds)} before."
-
-
-def _runs(count: int) -> str:
-    return f"{count:,} run{'s' * (count != 1)}"
 
 
 def _duration(seconds: float) -> str:

@@ -6,7 +6,8 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
-from vi_bench.core.run_keys import LATER_KEYS
+from vi_bench.core.run_keys import LATER_KEYS, VARIANT_KEYS
+from vi_bench.core.text import plural
 from vi_bench.runner.cell import Cell, describe
 from vi_bench.solving.result import Status
 from vi_bench.tracking.record import Row
@@ -14,9 +15,6 @@ from vi_bench.tracking.record import Row
 MAX_LINES = 40
 MAX_MESSAGES = 10
 NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]?\d+)?")
-
-# The run's keys that change how an algorithm works. The others, like the seed, change what it is given.
-ALGORITHM_KEYS = ("jacobian", "project_start", "project_iterates")
 
 # From the finest grouping to the coarsest. The table uses the first that fits.
 GROUPINGS: tuple[Callable[[Cell], tuple[str, str]], ...] = (
@@ -73,12 +71,12 @@ def tuning_table(cells: list[Cell], trials: list[Cell], done: dict[str, Row]) ->
 
 
 def _case(cell: Cell) -> str:
-    keys = [key for key in cell.varied if key not in (*ALGORITHM_KEYS, "start", "x0")]
+    keys = [key for key in cell.varied if key not in (*VARIANT_KEYS, "start", "x0")]
     return " ".join([cell.problem.label, *describe({key: cell.limits[key] for key in keys})])
 
 
 def _variant(cell: Cell) -> str:
-    keys = [key for key in cell.varied if key in ALGORITHM_KEYS and cell.limits[key] != LATER_KEYS[key]]
+    keys = [key for key in cell.varied if key in VARIANT_KEYS and cell.limits[key] != LATER_KEYS[key]]
     return " ".join([cell.variant, *describe({key: cell.limits[key] for key in keys})])
 
 
@@ -129,7 +127,7 @@ def _outside(cells: list[Cell], done: dict[str, Row]) -> list[str]:
             counts[cell.limits["project_iterates"], name].update(runs=1, iterates=outside)
     lines = []
     for (is_projected, name), count in counts.items():
-        runs = "1 run" if count["runs"] == 1 else f"{count['runs']:,} runs"
+        runs = plural(count["runs"], "run")
         fate = "Their projections were measured." if is_projected else "They were not measured."
         lines.append(f"In {runs} of {name}, {count['iterates']:,} of the iterates lay outside X. {fate}")
     if not all(is_projected for is_projected, _ in counts):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vi_bench.core.text import plural
 from vi_bench.tracking import record as tags
 from vi_bench.tracking import stored, view
 from vi_bench.tracking.backend import first_line
@@ -197,9 +198,9 @@ class Logbook:
         finally:
             self._backend.rest()
         if writer.refusals:
-            count = len(writer.refusals)
+            runs = plural(len(writer.refusals), "run")
             self._failures.append(
-                f"{count:,} run{'s' * (count != 1)} could not be logged, and went to {self._outbox.refused}. "
+                f"{runs} could not be logged, and went to {self._outbox.refused}. "
                 f"The first reason: {writer.refusals[0]}"
             )
 

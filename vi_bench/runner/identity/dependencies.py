@@ -120,7 +120,7 @@ def _imports(tree: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
             module = ".".join([*base, *filter(None, [node.module])])
             # Each name may be a module. Its parents are followed in any case.
             yield from (f"{module}.{alias.name}".lstrip(".") for alias in node.names)
-        elif _called(node) in ("import_module", "__import__"):
+        elif called_name(node) in ("import_module", "__import__"):
             yield from (text for text in _texts(node) if text.replace(".", "").isidentifier())
 
 
@@ -140,7 +140,8 @@ def _named_data(tree: ast.AST, source: Dependency) -> Iterator[Dependency]:
                     yield _data(pattern.with_name(path.name))._replace(path=path.absolute())
 
 
-def _called(node: ast.AST) -> str:
+def called_name(node: ast.AST) -> str:
+    """The last part of the name that a call has, or "" for any other node."""
     function = node.func if isinstance(node, ast.Call) else None
     return getattr(function, "attr", None) or getattr(function, "id", "")
 

@@ -14,7 +14,7 @@ from typing import Literal, get_origin, get_type_hints
 from vi_bench.core.errors import suggest
 from vi_bench.runner import plugins
 from vi_bench.runner.cell import Cell, Variant
-from vi_bench.runner.identity.dependencies import DATA_SUFFIXES
+from vi_bench.runner.identity.dependencies import DATA_SUFFIXES, called_name
 from vi_bench.runner.planning import nested
 
 READERS = "vi_bench.problems.readers."
@@ -66,17 +66,13 @@ def _in_source(source: Path) -> Iterator[tuple[int, str]]:
     read = {
         node.args[0]
         for node in nodes
-        if isinstance(node, ast.Call) and node.args and READING_CALL.search(_name(node.func))
+        if isinstance(node, ast.Call) and node.args and READING_CALL.search(called_name(node))
     }
     texts = [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     otherwise = {node.value for node in texts if node not in read}  # it may write the file, or look for it
     for node in texts:
         if node.value not in otherwise and _is_data(str(node.value)):
             yield node.lineno, str(node.value)
-
-
-def _name(function: ast.expr) -> str:
-    return getattr(function, "attr", None) or getattr(function, "id", "")
 
 
 def _is_data(text: str) -> bool:
