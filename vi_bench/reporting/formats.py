@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vi_bench.core.text import defuse
+
 BLOCKS, LEAST, UNRANKED, DIGITS, CHARGED = "blocks", "least", "unranked", "digits", "charged"
 SOLVED_SHARE = "solved (%)"
 NO_VALUE = "–"
@@ -115,11 +117,6 @@ def to_markdown(table: pd.DataFrame) -> str:
 
 def to_csv(table: pd.DataFrame) -> str:
     """Full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def defuse(value: Any) -> Any:
-        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if is_formula else value
-
     safe = _without_pure_charges(table)
     for column, numeric in zip(table, numeric_columns(table), strict=True):
         if not numeric:

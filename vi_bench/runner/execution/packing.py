@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from vi_bench.core.text import defuse
 from vi_bench.problems import Problem
 from vi_bench.runner import plugins
 from vi_bench.runner.identity import provenance
@@ -17,8 +18,6 @@ from vi_bench.solving.result import Result
 
 # An extra's curve in MLflow has the milestones and about this many other rows. The trace has every row.
 CURVE_POINTS = 40
-# A spreadsheet runs a cell that starts with one of these.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def finished(problem: Problem, result: Result, seconds: float) -> Outcome:
@@ -80,16 +79,12 @@ def _best_row(result: Result) -> int:
 
 def table(columns: Mapping[str, Any]) -> bytes:
     """Named columns as a CSV file, with every digit of each number."""
-
-    def cell(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
-
     lists = {str(name): np.asarray(values, dtype=object) for name, values in dict(columns).items()}
     if len({values.shape for values in lists.values()}) != 1 or any(v.ndim != 1 for v in lists.values()):
         shapes = ", ".join(f"{name} {values.shape}" for name, values in lists.items())
         raise ValueError(f"its columns must be vectors of one length, and they are: {shapes or 'none'}.")
     text = io.StringIO()
-    csv.writer(text).writerows(map(cell, row) for row in (lists, *zip(*lists.values(), strict=True)))
+    csv.writer(text).writerows(map(defuse, row) for row in (lists, *zip(*lists.values(), strict=True)))
     return text.getvalue().encode(errors="replace")
 
 
